@@ -1,0 +1,1 @@
+"""What a run shows, and the rule that turns that evidence into a label."""

@@ -1,0 +1,1 @@
+"""How a state and its tangents advance: ordinary, delay and fractional equations."""

@@ -1,0 +1,54 @@
+"""The equations of a model, as the numerical code sees them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+# One array for each state, parameter or delayed term. All rows share one shape: that of the
+# lanes, or () for a single point. A 2-D array whose first axis counts the rows also serves.
+Rows = Sequence[Any] | Any
+
+
+class System(ABC):
+    """Right-hand sides over lanes, without any values.
+
+    Systems that compile to the same code compare equal, so a System can key a cache of kernels.
+    """
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    lags: tuple[int, ...]
+    """For each distinct delayed term, the index of the state that it reads."""
+    factored: tuple[bool, ...]
+    """For each state, whether it is a population whose equation is itself times a growth rate."""
+    populations: bool
+    autonomous: bool
+    fractional: bool
+
+    @abstractmethod
+    def field(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        """The derivative of each state, as JAX rows with the shape and type of `y[0]`."""
+
+    @abstractmethod
+    def rates(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        """As `field`, but per capita for the `factored` states, and finite where they are 0."""
+
+    @abstractmethod
+    def delays(self, p: np.ndarray) -> np.ndarray:
+        """The delay of each delayed term: (parameter, ...) to (lag, ...)."""
+
+    @abstractmethod
+    def orders(self, p: np.ndarray) -> np.ndarray:
+        """The Caputo order of each equation, 1 if ordinary: (parameter, ...) to (state, ...)."""
+
+    @abstractmethod
+    def identity(self) -> Hashable:
+        """What decides the compiled code."""
+
+    def __hash__(self) -> int:
+        return hash(self.identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self.identity() == other.identity()

@@ -1,0 +1,1 @@
+"""Algebra without simulation: equilibria, their stability, and Hopf points."""
