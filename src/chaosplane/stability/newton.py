@@ -1,0 +1,178 @@
+"""Equilibria of many points at once, by Newton's method. Time is frozen at 0."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from chaosplane.models.system import System
+from chaosplane.stability.linear import constant_history, in_fixed_widths, value_and_columns
+
+_ITERATIONS = 60
+_TOLERANCE = 1e-8  # of the last step, which is still taken, so a simple root is exact to rounding
+_RANK_TOLERANCE = 1e-12
+_LARGEST_FACTOR = 5.0  # by which a living population changes in one step
+_CLIPPED_STEPS = 18  # after so many, it is heading for 0 or infinity
+_RETRIES = 8
+_RUNNING, _FOUND, _FAILED = 0.0, 1.0, 2.0
+
+
+class Role(IntEnum):
+    """How Newton's method treats a state."""
+
+    FREE = 0
+    ALIVE = 1
+    """Stays positive, and its growth per capita must vanish: 0 is no solution."""
+    HELD = 2
+    """Keeps its value."""
+
+
+def solve(
+    system: System, p: np.ndarray, y: np.ndarray, roles: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method from each y (state, point). Where it fails, y comes back unchanged."""
+    roles = np.broadcast_to(roles, y.shape)
+    result = in_fixed_widths(_newton_kernel(system), len(y), y, roles, p)
+    found = result[-1] == _FOUND
+    if system.populations:
+        found &= (result[:-1] >= 0).all(axis=0)
+    return np.where(found, result[:-1], y), found
+
+
+def nearest_equilibrium(
+    system: System, p: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The equilibrium that Newton's method reaches from y, with exact zeros on a boundary."""
+    gone = np.array(system.factored)[:, None] & (y == 0)
+    return solve(system, p, y, np.where(gone, Role.HELD.value, Role.FREE.value))
+
+
+def own_equilibrium(
+    system: System, p: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's own equilibrium (for populations, where all coexist), and whether it has one.
+
+    Of several, it is the one reached from `start`, or else the nearest that other starts reach.
+    """
+    role = Role.ALIVE if system.populations else Role.FREE
+    first = typical_size(start) if system.populations else start
+    y, found = solve(system, p, first, role.value)
+    missing = np.flatnonzero(~found)
+    if missing.size:
+        centre = first[:, missing, None]
+        guesses = scattered(first[:, missing], _RETRIES, decades=1.5, signed=not system.populations)
+        repeated = np.repeat(p[:, missing], _RETRIES, axis=1)
+        others, reached = solve(system, repeated, guesses.reshape(len(y), -1), role.value)
+        others, reached = others.reshape(guesses.shape), reached.reshape(-1, _RETRIES)
+        with np.errstate(all="ignore"):
+            gaps = np.log(others / centre) if system.populations else others - centre
+            nearest = np.where(reached, sum(gaps**2), np.inf).argmin(axis=1)
+        y[:, missing] = others[:, np.arange(missing.size), nearest]
+        found[missing] = reached.any(axis=1)
+    return np.where(found, y, start), found
+
+
+def typical_size(y: np.ndarray) -> np.ndarray:
+    """A positive size for each state: its own, or for a 0 that of the largest state, or 1."""
+    size = np.abs(y)
+    largest = size.max(axis=0)
+    return np.where(size == 0, np.where(largest == 0, 1.0, largest), size)
+
+
+def scattered(centre: np.ndarray, count: int, *, decades: float, signed: bool) -> np.ndarray:
+    """Fixed starts (state, point, count) within so many decades of each centre's size."""
+    factors = _factors(len(centre), count, decades, signed)
+    return typical_size(centre)[:, :, None] * factors[:, None, :]
+
+
+@lru_cache(maxsize=64)
+def _factors(states: int, count: int, decades: float, signed: bool) -> np.ndarray:
+    """A Latin hypercube in the logarithm, so that each state tries each size once."""
+    random = np.random.default_rng(0)
+    levels = np.tile(np.logspace(-decades, decades, count), (states, 1))
+    signs = np.tile(np.resize([1.0, -1.0 if signed else 1.0], count), (states, 1))
+    return random.permuted(levels, axis=1) * random.permuted(signs, axis=1)
+
+
+def _shortest_step(columns: Any, residual: Any) -> Any:
+    """The shortest step that cancels the residual, by Gram-Schmidt on the Jacobian's rows.
+
+    Dependent rows are skipped, so on a line of equilibria the step goes to a nearby one.
+    """
+    negligible = _RANK_TOLERANCE**2 * (columns**2).sum(axis=0)
+
+    def eliminate(i: Any, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        columns, residual, step = carry
+        row = columns[:, i]
+        overlaps = (columns * row[:, None]).sum(axis=0)
+        weight = jnp.where(overlaps[i] > negligible[i], 1 / overlaps[i], 0.0)
+        shares = overlaps * weight
+        return (
+            columns - row[:, None] * shares,
+            residual - residual[i] * shares,
+            step - row * (residual[i] * weight),
+        )
+
+    start = (columns, residual, jnp.zeros_like(residual))
+    return jax.lax.fori_loop(0, len(residual), eliminate, start)[2]
+
+
+@lru_cache(maxsize=64)
+def _newton_kernel(system: System) -> Callable[[Any], Any]:
+    n = len(system.states)
+    factored = np.array(system.factored)[:, None]
+
+    @jax.jit
+    def newton(joined: Any) -> Any:
+        start, roles, p = joined[:n], joined[n : 2 * n], list(joined[2 * n :])
+        alive, held = roles == Role.ALIVE.value, roles == Role.HELD.value
+        zero = jnp.zeros_like(start[0])
+
+        def equations(y: Any) -> Any:
+            rows = list(y)
+            rates = jnp.stack(system.rates(zero, rows, p, constant_history(system, rows)))
+            rates = rates * jnp.where(factored & ~alive, y, 1.0)
+            return rates if factored.all() else rates / jnp.where(~factored & alive, y, 1.0)
+
+        def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            count, y, status, clipped, last_length = carry
+            residual, columns = value_and_columns(equations, y)
+            columns = jnp.where(jnp.isfinite(columns) & ~held[:, None], columns, 0.0)
+            size = jnp.abs(y)
+            largest = size.max(axis=0)
+            # States in very different units would otherwise look like a loss of rank.
+            scale = jnp.clip(1e4 * (size + 1e-300) / (largest + 1e-300), 1e-6, 1.0)
+            step = scale * _shortest_step(columns * scale[:, None], residual)
+
+            slack = _TOLERANCE * size + jnp.where(alive, 0.0, 1e-14 * largest + 1e-15)
+            still = (jnp.abs(step) <= slack).all(axis=0)
+            explained = 10 * (jnp.abs(columns) * slack[:, None]).sum(axis=0)
+            solved = still & (jnp.abs(residual) <= explained).all(axis=0)
+
+            # Halving a step that has stopped shrinking breaks Newton's cycles.
+            length = jnp.abs(step).max(axis=0)
+            target = y + jnp.where((count > 8) & (length > 0.9 * last_length), 0.5, 1.0) * step
+            bounded = jnp.clip(target, y / _LARGEST_FACTOR, y * _LARGEST_FACTOR)
+            clipped += (alive & (bounded != target)).any(axis=0)
+            # A state no larger than its last steps is converging to 0.
+            vanishing = solved & (jnp.abs(target) <= 4 * jnp.abs(step) + 1e-30 * largest)
+            moved = jnp.where(alive, bounded, jnp.where(vanishing, 0.0, target))
+
+            failed = still | ~jnp.isfinite(length) | (clipped > _CLIPPED_STEPS)
+            verdict = jnp.where(solved, _FOUND, jnp.where(failed, _FAILED, _RUNNING))
+            running = status == _RUNNING
+            status = jnp.where(running, verdict, status)
+            return count + 1, jnp.where(running, moved, y), status, clipped, length
+
+        def unfinished(carry: tuple[Any, ...]) -> Any:
+            return (carry[0] < _ITERATIONS) & (carry[2] == _RUNNING).any()
+
+        status = jnp.where(jnp.isfinite(start).all(axis=0), zero + _RUNNING, _FAILED)
+        _, y, status, _, _ = jax.lax.while_loop(unfinished, iterate, (0, start, status, zero, zero))
+        return jnp.concatenate([y, status[None]])
+
+    return newton
