@@ -1,0 +1,110 @@
+"""Everything that decides the result of a sweep."""
+
+import json
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from chaosplane.flows.solvers import solver_name
+from chaosplane.models.model import Model
+from chaosplane.models.values import start_vector
+from chaosplane.sweeps.dataset import FORMAT_VERSION, Layout, Values
+from chaosplane.sweeps.grid import Grid, Tile
+from chaosplane.sweeps.multistart import count_outcomes, random_starts, survival_share
+from chaosplane.sweeps.start import starts_for
+from chaosplane.sweeps.task import PEAKS, Method, Outcome, Points
+
+LIBRARIES = ("chaosplane", "jax", "jaxlib", "diffrax", "numpy", "xarray", "zarr")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A checked sweep. It says nothing of where it runs or is stored."""
+
+    model: Model
+    grid: Grid
+    parameters: np.ndarray  # (parameter,); an axis overrides its entry, here and in `given`
+    start_rule: str
+    given: np.ndarray  # (state,)
+    starts: int | None
+    method: Method
+
+    @property
+    def runs_per_point(self) -> int:
+        return self.starts or 1
+
+    def part(self, tile: Tile) -> "Job":
+        return replace(self, grid=self.grid.part(tile))
+
+    def runs(self, points: range) -> Points:
+        """What the engine labels for some points of the grid; a point's starts are adjacent."""
+        states = self.model.states
+        p = self.grid.spread(self.model._system.parameters, self.parameters, points)
+        given = self.grid.spread(states, self.given, points)
+        pinned = np.array([state in self.grid.axes for state in states])
+        ordinary = starts_for(self.model, self.start_rule, p, given, pinned)
+        if self.runs_per_point == 1:
+            return Points(p, ordinary)
+        random = random_starts(
+            start_vector(self.model, None), self.model.populations, self.runs_per_point - 1
+        )
+        starts = np.repeat(ordinary[:, :, None], self.runs_per_point, axis=2)
+        starts[~pinned, :, 1:] = random[~pinned, None, :]
+        return Points(np.repeat(p, self.runs_per_point, axis=1), starts.reshape(len(states), -1))
+
+    def values(self, outcome: Outcome) -> Values:
+        """The result variables and `refined`, a row for each point, from the outcome of `runs`."""
+        points = len(outcome.regime) // self.runs_per_point
+        runs = Outcome(*(x.reshape(points, self.runs_per_point, *x.shape[1:]) for x in outcome))
+        values = {name: field[:, 0].copy() for name, field in runs._asdict().items()}
+        values["refined"] = runs.refined.any(axis=1)
+        if self.starts is not None:
+            start = start_vector(self.model, None)
+            values["outcomes"] = count_outcomes(runs, start, self.model.populations)
+            values["survival"] = survival_share(runs)
+        return values
+
+    def layout(self) -> Layout:
+        return Layout(
+            axes=self.grid.axes,
+            states=self.model.states,
+            peaks=PEAKS,
+            exponents=self.method.exponents,
+            multistart=self.starts is not None,
+            attributes=self.attributes(),
+        )
+
+    def attributes(self) -> dict[str, Any]:
+        model, method = self.model, self.method
+        parameters = zip(model._system.parameters, self.parameters.tolist(), strict=True)
+        settings = {
+            "starts": self.starts,
+            "observe": None if method.observe is None else model.states[method.observe],
+            "exponents": method.exponents,
+            "transient": method.transient,
+            "horizon": method.horizon,
+            "rtol": method.rtol,
+            "step": method.step,
+            "solver": None if method.solver is None else solver_name(method.solver),
+            "precision": method.precision,
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "model": model.name,
+            "model_toml": model._toml or "",
+            "fingerprint": model._fingerprint,
+            "equations": _text(dict(model._equations)),
+            "parameters": _text({k: value for k, value in parameters if k not in self.grid.axes}),
+            "axes": _text(list(self.grid.axes)),
+            "start_rule": self.start_rule,
+            "start": _text(dict(zip(model.states, self.given.tolist(), strict=True))),
+            "populations": int(model.populations),
+            "settings": _text(settings),
+            "versions": _text({library: version(library) for library in LIBRARIES}),
+        }
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,62 @@
+"""Several starts for one point: which to try, and how many outcomes they show."""
+
+import numpy as np
+
+from chaosplane.attractors.regime import Regime
+from chaosplane.sweeps.task import Outcome
+
+SEED = 20_240_001
+DECADES = 1.0  # populations start within this many powers of ten of the model's start
+REACH = 2.0  # other states start within this multiple of it, on either side of 0
+
+# Two runs lie on different attractors if, in some state, they differ by more than this share of
+# the attractor's width, plus RESOLUTION of the state's size.
+CYCLE_GAP = 0.1
+APERIODIC_GAP = 0.25
+RESOLUTION = 1e-3
+
+
+def random_starts(start: np.ndarray, populations: bool, count: int) -> np.ndarray:
+    """Seeded starts (state, count) around the model's `start`. A larger count only adds more."""
+    draws = np.random.default_rng(SEED).uniform(-1, 1, (-(-count // 2), len(start)))
+    # Mirrored pairs, so that even two starts try both sides of every state.
+    offsets = np.stack([draws, -draws], axis=1).reshape(-1, len(start))[:count]
+    if populations:
+        typical = start[start > 0].mean() if start.any() else 1.0
+        return (np.where(start > 0, start, typical) * 10 ** (DECADES * offsets)).T
+    return (REACH * np.maximum(np.abs(start), 1) * offsets).T
+
+
+def survival_share(runs: Outcome) -> np.ndarray:
+    """For runs (point, start, ...), the share that stays bounded and loses no population."""
+    return (~runs.extinct.any(axis=-1) & (runs.regime != Regime.DIVERGED)).mean(axis=1)
+
+
+def count_outcomes(runs: Outcome, start: np.ndarray, populations: bool) -> np.ndarray:
+    """For runs (point, start, ...), how many decided runs resemble no earlier one; at least 1."""
+    # A state that decays to 0 has no size of its own, unlike a population that survives.
+    least_size = 0.0 if populations else 0.1 * np.where(start == 0, 1, np.abs(start))
+    count = np.zeros(len(runs.regime), dtype=np.int32)
+    for index in range(runs.regime.shape[1]):
+        run = Outcome(*(field[:, index, None] for field in runs))
+        earlier = Outcome(*(field[:, :index] for field in runs))
+        seen = _alike(run, earlier, least_size).any(axis=1)
+        count += ~seen & (runs.regime[:, index] != Regime.UNDECIDED)
+    return np.maximum(count, 1)
+
+
+def _alike(a: Outcome, b: Outcome, least_size: np.ndarray | float) -> np.ndarray:
+    with np.errstate(invalid="ignore", over="ignore"):  # diverged runs hold NaN or infinity
+        width = np.maximum(a.maximum - a.minimum, b.maximum - b.minimum)
+        size = np.maximum(np.maximum(a.maximum, b.maximum), -np.minimum(a.minimum, b.minimum))
+        noise = RESOLUTION * np.maximum(size, least_size)
+        # A cycle's mean depends on where the run stopped; chaos reaches its extremes rarely.
+        extremes = np.maximum(np.abs(a.minimum - b.minimum), np.abs(a.maximum - b.maximum))
+        apart = np.where(
+            np.isin(a.regime, [Regime.CHAOS, Regime.QUASI_PERIODIC])[..., None],
+            np.abs(a.mean - b.mean) > APERIODIC_GAP * width + noise,
+            extremes > CYCLE_GAP * width + noise,
+        )
+    differs = (a.extinct != b.extinct) | (apart & ~a.extinct)
+    same_attractor = (a.period == b.period) & ~differs.any(axis=-1)
+    return (a.regime == b.regime) & (same_attractor | (a.regime == Regime.DIVERGED))

@@ -1,0 +1,31 @@
+"""The progress bar of a sweep."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+
+@contextmanager
+def progress_bar(
+    wanted: bool | None, headline: str, done: int, total: int
+) -> Iterator[Callable[[int], None]]:
+    """Show `headline` and a bar on stderr; yields the function that advances the bar."""
+    console = Console(stderr=True)
+    shown = (console.is_terminal or console.is_jupyter) if wanted is None else wanted
+    if not shown:
+        yield lambda count: None
+        return
+    console.print(headline, markup=False, highlight=False, soft_wrap=True)
+    columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+    # Each redraw takes the interpreter from the compute threads.
+    with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda count: bar.advance(task, count)

@@ -1,0 +1,130 @@
+"""`sweep`: label every point of a grid."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from chaosplane._errors import ChaosplaneWarning
+from chaosplane.models.model import Model
+from chaosplane.sweeps.cluster import connect, describe_cluster, label_on_cluster
+from chaosplane.sweeps.dataset import store_path
+from chaosplane.sweeps.devices import check_device, counted, describe, worker_devices
+from chaosplane.sweeps.local import label_locally
+from chaosplane.sweeps.memory import MemoryResult
+from chaosplane.sweeps.progress import progress_bar
+from chaosplane.sweeps.settings import make_job
+from chaosplane.sweeps.start import Start
+from chaosplane.sweeps.store import StoredResult, stored_result
+
+
+def sweep(
+    model: str | os.PathLike[str] | Model,
+    axes: Mapping[str, Any] | None = None,
+    *,
+    params: Mapping[str, float] | None = None,
+    start: Start = None,
+    starts: int | None = None,
+    observe: str | None = None,
+    exponents: int = 1,
+    transient: float | None = None,
+    horizon: float | None = None,
+    rtol: float | None = None,
+    step: float | None = None,
+    solver: Any = None,
+    precision: str = "float64",
+    device: str = "auto",
+    scheduler: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Label the long-term behaviour of a model at every point of a grid.
+
+    Args:
+        model: A built-in name, the path of a model file, or a Model.
+        axes: The values of each swept parameter, or of the start of a state. None is one point.
+        params: Fixed values for other parameters.
+        start: "given", "equilibrium", a mapping of state to value, or all values in state order.
+            By default the model's rule.
+        starts: Try this many seeded starts at each point, and add `outcomes` and `survival`.
+        observe: The state whose maxima are counted. By default the model's choice, or else the
+            last state that survives.
+        exponents: How many leading Lyapunov exponents to find; above 1 adds `spectrum`.
+        transient: The time to discard before judging a point.
+        horizon: The most time that a point is integrated, the transient included.
+        rtol: The relative tolerance of the adaptive solver.
+        step: The step, for delay and fractional models.
+        solver: A Diffrax solver or its name, such as "Kvaerno5" for a stiff model.
+        precision: "float64" or "float32".
+        device: "auto", "cpu" or "gpu".
+        scheduler: The address of a Dask scheduler, or a `dask.distributed.Client`.
+        store: A zarr folder that receives each tile as it finishes. The same call resumes it.
+        overwrite: Discard what an earlier sweep left in `store`.
+        progress: Whether to show a bar on stderr. By default only in a terminal or notebook.
+
+    Returns:
+        A Dataset with a dimension for each axis. With `store` it reads lazily from that folder.
+
+    Raises:
+        ValueError: For bad input, before anything is computed.
+    """
+    job = make_job(
+        model,
+        axes,
+        params=params,
+        start=start,
+        starts=starts,
+        observe=observe,
+        exponents=exponents,
+        transient=transient,
+        horizon=horizon,
+        rtol=rtol,
+        step=step,
+        solver=solver,
+        precision=precision,
+    )
+    check_device(device)
+    path = None if store is None else store_path(store)
+    tile_shape = job.grid.tile_shape(job.runs_per_point)
+    with ExitStack() as held:
+        # The hardware comes first, so that a missing GPU or cluster leaves the store untouched.
+        if scheduler is None:
+            devices = worker_devices(device)
+            hardware, label = describe(devices), partial(label_locally, devices)
+        else:
+            client = held.enter_context(connect(scheduler))
+            hardware, label = describe_cluster(client), partial(label_on_cluster, client, device)
+        result: MemoryResult | StoredResult = (
+            MemoryResult(job.layout(), tile_shape)
+            if path is None
+            else held.enter_context(
+                stored_result(path, job.layout(), tile_shape, overwrite=overwrite)
+            )
+        )
+        tiles = list(job.grid.tiles(result.tile_shape))
+        missing = result.missing(tiles)
+        headline = (
+            f"{counted(job.grid.size, 'point')} on {hardware} in {precision}; "
+            f"{len(tiles) - len(missing):,} of {counted(len(tiles), 'tile')} already done"
+        )
+        runs = job.grid.size * job.runs_per_point
+        left = sum(job.grid.part(tile).size for tile in missing) * job.runs_per_point
+        advance = held.enter_context(progress_bar(progress, headline, runs - left, runs))
+        refined = 0
+        if missing:
+            for tile, values in held.enter_context(closing(label(job, missing, advance))):
+                result.write(tile, values)
+                refined += int(values["refined"].sum())
+    if refined:
+        warnings.warn(
+            f"the step asked for was too coarse at {counted(refined, 'point')}, and was refined "
+            "there; give a smaller step, or none",
+            ChaosplaneWarning,
+            stacklevel=2,
+        )
+    return result.dataset()
