@@ -1,0 +1,143 @@
+"""The System around a plain JAX function of one point."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from chaosplane._errors import InputError, unknown_name
+from chaosplane.models.base import DeclaredSystem
+from chaosplane.models.system import Rows
+from chaosplane.models.text import printable
+from chaosplane.models.tree import Node
+
+_PROBES = 12
+
+
+class _Parameters(dict):
+    """The `p` that a function receives."""
+
+    def __missing__(self, name: object) -> Any:
+        raise unknown_name("parameter", name, self)
+
+
+class FunctionSystem(DeclaredSystem):
+    def __init__(
+        self,
+        rhs: Callable[..., Any],
+        start: Mapping[str, float],
+        parameters: Mapping[str, float],
+        populations: bool,
+        delays: Sequence[Node],
+        orders: Mapping[str, Node],
+    ) -> None:
+        import jax
+
+        delayed = [(state, delay) for delay in delays for state in range(len(start))]
+        super().__init__(list(start), list(parameters), populations, delayed, orders)
+        self._rhs = rhs
+        y, p = np.array(list(start.values())), np.array(list(parameters.values()), dtype=float)
+        with jax.enable_x64(True):
+            code = self._trace(y, p)
+            self._vanishes, samples = self._probe(y, p)
+        self._dynamics = code, samples
+        self.mark_populations(populations)
+
+    def mark_populations(self, populations: bool) -> None:
+        """Only for a System that nothing uses yet: this changes its identity."""
+        self.populations = populations
+        self.factored = tuple(populations and vanishes for vanishes in self._vanishes)
+        self._identify(self._dynamics)
+
+    def field(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        import jax
+        import jax.numpy as jnp
+
+        shape, dtype = jnp.shape(y[0]), jnp.result_type(y[0], 0.0)
+
+        def table(rows: Rows) -> Any:
+            flat = [jnp.broadcast_to(jnp.asarray(row, dtype), shape).ravel() for row in rows]
+            return jnp.stack(flat) if flat else jnp.zeros((0, int(np.prod(shape))), dtype)
+
+        times = jnp.broadcast_to(jnp.asarray(t) * 1.0, shape).ravel()
+        lanes = jax.vmap(self._point, in_axes=-1, out_axes=-1)
+        return [row.reshape(shape) for row in lanes(times, table(y), table(p), table(lagged))]
+
+    def rates(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        import jax.numpy as jnp
+
+        # Small enough to be 0 for the model, while a product of three densities does not underflow.
+        floor = float(jnp.finfo(jnp.result_type(y[0], 0.0)).tiny) ** 0.3
+        floored = [
+            jnp.where(jnp.abs(row) < floor, floor, row) if factored else row
+            for row, factored in zip(y, self.factored, strict=True)
+        ]
+        field = self.field(t, floored, p, lagged)
+        return [f / floored[i] if self.factored[i] else f for i, f in enumerate(field)]
+
+    def _point(self, t: Any, y: Any, p: Any, lagged: Any) -> Any:
+        import jax.numpy as jnp
+
+        count = len(self.states)
+        past = (lagged.reshape(-1, count),) if self.lags else ()
+        result = self._rhs(t, y, _Parameters(zip(self.parameters, p, strict=True)), *past)
+        if result is None:
+            raise InputError("rhs returned nothing; return the derivative of each state")
+        if isinstance(result, Mapping) and set(result) == set(self.states):
+            result = [result[state] for state in self.states]
+        if jnp.iscomplexobj(result := jnp.asarray(result)):
+            raise InputError("rhs returned complex numbers; use a state for each real part")
+        if result.shape != (count,) and (count > 1 or result.size > 1):
+            raise InputError(
+                f"rhs returned shape {result.shape}; return one number for each of the "
+                f"{count} states ({', '.join(self.states)})"
+            )
+        return result.astype(y.dtype).reshape(count)
+
+    def _trace(self, y: np.ndarray, p: np.ndarray) -> tuple[str, list[bytes]]:
+        """Check the function, see whether it reads the time, and return what it computes."""
+        import jax
+        from jax.interpreters.partial_eval import dce_jaxpr
+
+        try:
+            traced = jax.make_jaxpr(self._point)(0.0, y, p, y[list(self.lags)])
+        except InputError:
+            raise
+        except Exception as error:
+            call = "rhs(t, y, p, past)" if self.lags else "rhs(t, y, p)"
+            cause = printable(str(error).partition("\n")[0])
+            raise InputError(
+                f"{call} failed with {type(error).__name__}: {cause}; it must use jax.numpy "
+                "(jnp.where in place of `if`), y[i] for a state and p['name'] for a parameter"
+            ) from error
+        self.autonomous = not dce_jaxpr(traced.jaxpr, [True])[1][0]
+        code = re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(traced.jaxpr))
+        return code, [np.asarray(constant).tobytes() for constant in traced.consts]
+
+    def _probe(self, y: np.ndarray, p: np.ndarray) -> tuple[list[bool], list[str]]:
+        """Whether each derivative vanishes with its own state, and some values of the function.
+
+        The values cover constants that the printed code leaves out.
+        """
+        import jax
+
+        count = len(self.states)
+        random = np.random.default_rng(0)
+
+        def around(values: np.ndarray, spread: float) -> np.ndarray:
+            # A parameter that is 0 by default, such as immigration, may yet be swept.
+            centres = np.where(values == 0, 0.1, values)[:, None, None]
+            return centres * np.exp(
+                random.uniform(-spread, spread, (len(values), count + 1, _PROBES))
+            )
+
+        states = around(y, 3.0)
+        states[np.arange(count), np.arange(count)] = 0
+        times = random.uniform(0, 1000, states.shape[1:])
+        arguments = times, states, around(p, 0.3), around(y[list(self.lags)], 3.0)
+        values = np.array(jax.jit(lambda *rows: self.field(*rows))(*arguments))
+        at_zero = values[np.arange(count), np.arange(count)]
+        # NaN is no evidence either way: Gompertz growth is 0*log(0) there.
+        vanishes = ((at_zero == 0) | np.isnan(at_zero)).all(axis=1)
+        return vanishes.tolist(), [f"{value:.7g}" for value in values[:, count].ravel()]

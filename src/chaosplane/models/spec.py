@@ -1,0 +1,29 @@
+"""A model as a file states it, before its names are resolved. Both readers produce one."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from chaosplane.models.tree import Node
+
+
+@dataclass(frozen=True)
+class Formula:
+    tree: Node
+    where: str
+    """Its place in the file, for messages."""
+    arguments: tuple[str, ...] = ()
+    """The arguments, if it defines a function."""
+
+
+@dataclass
+class Spec:
+    equations: dict[str, Formula] = field(default_factory=dict)
+    definitions: dict[str, Formula] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)
+    orders: dict[str, Formula] = field(default_factory=dict)
+    """The Caputo order of each equation that has one."""
+    xppaut_names: bool = False
+    """Names ignore case, and a parameter may be called like a result variable."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The other keyword arguments of `Model`, not yet checked."""

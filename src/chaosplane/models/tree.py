@@ -1,0 +1,60 @@
+"""The expression tree that every reader produces.
+
+Equal subexpressions are one object, so a tree is really a graph, and `is` compares two of them.
+Nothing here recurses: a long sum is a deep tree.
+"""
+
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    """An operation on `args`, or a leaf.
+
+    A parser gives the leaves "number" and "name", operators, and "call" (`value` is the function).
+    Resolving names turns these into the leaves "state", "parameter" (`value` is the index) and
+    "time", and the operations of `operations.ARITY`.
+    """
+
+    op: str
+    args: tuple["Node", ...]
+    value: Any
+
+
+_NODES: weakref.WeakValueDictionary[tuple, Node] = weakref.WeakValueDictionary()
+_LOCK = threading.Lock()
+
+
+def node(op: str, *args: Node, value: Any = None) -> Node:
+    key = (op, repr(value), *map(id, args))
+    with _LOCK:
+        return _NODES.setdefault(key, Node(op, args, value))
+
+
+def number(value: float) -> Node:
+    return node("number", value=float(value))
+
+
+def walk(roots: Iterable[Node]) -> list[Node]:
+    """Every distinct node under `roots`, each after its arguments."""
+    done: dict[Node, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        waiting = [arg for arg in stack[-1].args if arg not in done]
+        if waiting:
+            stack.extend(reversed(waiting))
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def fold(roots: Sequence[Node], visit: Callable[[Node, list[Any]], Any]) -> list[Any]:
+    """For each root, `visit(node, results for its arguments)`, called once for each node."""
+    results: dict[Node, Any] = {}
+    for item in walk(roots):
+        results[item] = visit(item, [results[arg] for arg in item.args])
+    return [results[root] for root in roots]

@@ -1,0 +1,107 @@
+"""The values that a user gives for a model's parameters and states, checked and put in order."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chaosplane._errors import InputError, unknown_name
+from chaosplane.models.text import finite_number, name_key, printable, quoted
+
+if TYPE_CHECKING:
+    from chaosplane.models.model import Model
+
+RESERVED_AXIS_NAMES = frozenset(
+    {"regime", "period", "cycle_time", "lle", "lle_error", "spectrum", "extinct", "peaks", "time"}
+    | {"minimum", "maximum", "mean", "outcomes", "survival", "state", "peak", "exponent"}
+)
+"""The variables and dimensions of a result, which no axis can share a name with."""
+
+
+def find_name(name: object, known: Sequence[str], kind: str, ignore_case: bool = False) -> str:
+    """The spelling of `name` among `known`."""
+    if isinstance(name, str):
+        if name in known:
+            return name
+        key = name_key(name, ignore_case)
+        for candidate in known:
+            if name_key(candidate, ignore_case) == key:
+                return candidate
+    raise unknown_name(kind, name, known)
+
+
+def by_name(
+    given: Mapping[str, Any], known: Sequence[str], kind: str, ignore_case: bool = False
+) -> dict[str, Any]:
+    """`given`, with its keys spelt as in `known`."""
+    result = {}
+    for spelling, value in given.items():
+        name = find_name(spelling, known, kind, ignore_case)
+        if name in result:
+            raise InputError(f"{kind} {name!r} is given twice; give it once")
+        result[name] = value
+    return result
+
+
+def resolve_name(model: "Model", name: str, kinds: Sequence[str] = ("parameter", "state")) -> str:
+    """The model's own spelling of a parameter or state."""
+    names = {"parameter": tuple(model.parameters), "state": model.states}
+    known = [candidate for kind in kinds for candidate in names[kind]]
+    return find_name(name, known, " or ".join(kinds), model._ignore_case)
+
+
+def parameter_vector(model: "Model", params: Mapping[str, Any] | None) -> np.ndarray:
+    """The model's parameters, with `params` in place of the defaults."""
+    if params is not None and not isinstance(params, Mapping):
+        raise InputError(f"params must map names to numbers, not {printable(quoted(params))}")
+    given = by_name(params or {}, list(model.parameters), "parameter", model._ignore_case)
+    values = {**model.parameters, **given}
+    return np.array([finite_number(v, f"parameter {k!r}") for k, v in values.items()], dtype=float)
+
+
+def start_vector(model: "Model", start: Mapping[str, Any] | Sequence[float] | None) -> np.ndarray:
+    """The model's start, with `start` in place of some (a mapping) or all of it (a sequence)."""
+    if start is None or isinstance(start, Mapping):
+        given = by_name(start or {}, model.states, "state", model._ignore_case)
+    elif np.iterable(start) and not isinstance(start, str) and len(start) == len(model.states):
+        given = dict(zip(model.states, start, strict=True))
+    else:
+        raise InputError(
+            f"start must map states to numbers, or list one number for each of "
+            f"{', '.join(model.states)}; got {printable(quoted(start))}"
+        )
+    values = {**model.start, **given}
+    y = np.array([finite_number(v, f"the start of {k!r}") for k, v in values.items()])
+    check_start(model, y)
+    return y
+
+
+def check_parameters(model: "Model", p: np.ndarray) -> None:
+    """Refuse a delay or an order that cannot be simulated. `p` is (parameter, ...)."""
+    system = model._system
+    for state, delay in zip(system.lags, system.delays(p), strict=True):
+        if (bad := _first(delay, ~(np.isfinite(delay) & (delay >= 0)))) is not None:
+            raise InputError(
+                f"the delay of {model.states[state]!r} is {bad:g}; "
+                "a delay must be finite and not negative"
+            )
+    if system.fractional:
+        for name, order in zip(model.states, system.orders(p), strict=True):
+            if (bad := _first(order, ~((order > 0) & (order <= 1)))) is not None:
+                raise InputError(f"the order of {name!r} is {bad:.12g}; an order must be in (0, 1]")
+
+
+def check_start(model: "Model", y: np.ndarray) -> None:
+    """Refuse a start that is not finite, or a negative population. `y` is (state, ...)."""
+    for name, row in zip(model.states, np.asarray(y, dtype=float), strict=True):
+        if (bad := _first(row, ~np.isfinite(row))) is not None:
+            raise InputError(f"the start of {name!r} must be a finite number, not {bad}")
+        if model.populations and (bad := _first(row, row < 0)) is not None:
+            raise InputError(
+                f"the start of {name!r} is {bad:g}, but a population cannot be negative; "
+                "give 0 or more"
+            )
+
+
+def _first(values: np.ndarray, where: np.ndarray) -> float | None:
+    return float(np.asarray(values)[where][0]) if np.any(where) else None
