@@ -1,0 +1,138 @@
+"""Is the orbit periodic, and with how many laps?
+
+Repeating maxima are not enough. Near a doubling an orbit of period k alternates for a long time
+as if it had period 2k, and near a Hopf point a dying spiral repeats as if it were a cycle. So the
+feature that makes the period what it is (the gap between the halves of the cycle, or for period
+1 its amplitude) must also have kept its size over many laps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chaosplane.attractors.evidence import Evidence
+from chaosplane.attractors.watch import HIGH, LOW, SECTION
+
+LONGEST_PERIOD = 64
+_FEWEST_LAPS = 8
+# A cycle must repeat to within this share of its defining gap,
+_MISMATCH = 3e-3
+# and that gap may change by this share a lap.
+_DRIFT = 3e-4
+
+
+class Ruler(NamedTuple):
+    """Measures a difference of states as a share of their swing on the attractor."""
+
+    weight: np.ndarray  # (point, state); 0 for a dying population
+    noise: np.ndarray  # (point,): differences below this mean nothing
+
+    @classmethod
+    def of(cls, swing: np.ndarray, noise: np.ndarray, fading: np.ndarray) -> "Ruler":
+        weight = np.where(fading, 0, 1 / np.maximum(swing, 1000 * noise))
+        # A state that hardly moves has a large relative noise, which must not blunt the others.
+        share = np.where(fading | (swing < 1000 * noise), 0, noise * weight).max(axis=1)
+        return cls(weight, np.where(share > 0, share, 1e-3))
+
+    def take(self, points: np.ndarray) -> "Ruler":
+        return Ruler(self.weight[points], self.noise[points])
+
+    def __call__(self, difference: np.ndarray) -> np.ndarray:
+        """(point, lap, state) to (point, lap)."""
+        sizes = abs(difference) * self.weight[:, None]
+        # NumPy is slow to reduce over a short last axis.
+        return np.maximum.reduce(list(np.moveaxis(sizes, 2, 0)))
+
+
+def _sections(evidence: Evidence, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
+    return evidence.lap_rows[(*evidence.lap_places(slots, back), SECTION)]
+
+
+def _returns(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
+    """How far the last maximum is from each earlier one: (point, lag - 1)."""
+    laps = evidence.laps[slots, None]
+    back = np.arange(np.clip(laps.max() // 3, 1, LONGEST_PERIOD) + 1)
+    sections = _sections(evidence, slots, back)
+    return np.where(3 * back[1:] <= laps, ruler(sections[:, 1:] - sections[:, :1]), np.inf)
+
+
+def suggest_period(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
+    """The first lag at which the last maximum returns far closer than before, or 0."""
+    returns = _returns(evidence, slots, ruler)
+    before = np.minimum.accumulate(np.insert(returns[:, :-1], 0, 1, axis=1), axis=1)
+    close = returns < np.maximum(ruler.noise[:, None], _MISMATCH * before)
+    return np.where(close.any(axis=1), close.argmax(axis=1) + 1, 0)
+
+
+def confirm_period(
+    evidence: Evidence, slots: np.ndarray, ruler: Ruler, suggested: np.ndarray
+) -> np.ndarray:
+    """The suggested period where it holds, else 0."""
+    confirmed = np.zeros_like(suggested)
+    for period in np.unique(suggested[suggested > 0]):
+        window = max(_FEWEST_LAPS, 2 * period)
+        points = np.flatnonzero((suggested == period) & (evidence.laps[slots] >= 2 * window))
+        if len(points):
+            holds = _holds(evidence, slots[points], ruler.take(points), period, window)
+            confirmed[points[holds]] = period
+    return confirmed
+
+
+def _holds(
+    evidence: Evidence, slots: np.ndarray, ruler: Ruler, period: int, window: int
+) -> np.ndarray:
+    back = np.arange(window)
+    # The earlier window is in phase with the last, and clear of the start of the run.
+    reach = np.minimum(evidence.laps[slots] // 3, evidence.kept_laps(slots) - window)
+    baseline = np.maximum(reach // period, 1) * period
+    now, then = (
+        _sections(evidence, slots, back),
+        _sections(evidence, slots, baseline[:, None] + back),
+    )
+    if period == 1:
+        gap = np.ones(len(slots))
+        sizes = [_swing(evidence, slots, ruler, lag + back) for lag in (0, baseline[:, None])]
+    else:
+        divisors = np.flatnonzero(period % np.arange(1, period) == 0) + 1
+        gaps = np.array(
+            [
+                [
+                    ruler(laps[:, :period] - laps[:, lag : lag + period]).mean(axis=1)
+                    for lag in divisors
+                ]
+                for laps in (now, then)
+            ]
+        )
+        sizes = list(gaps[:, gaps[0].argmin(axis=0), np.arange(len(slots))])
+        gap = sizes[0]
+
+    mismatch = ruler(now - now[:, back % period]).max(axis=1)
+    repeats = mismatch < np.maximum(ruler.noise, _MISMATCH * gap)
+    lasts = (gap > ruler.noise) & (abs(sizes[0] - sizes[1]) < _DRIFT * baseline * sizes[0])
+    # An orbit that is leaving an unstable cycle repeats less well than it did.
+    slips = [ruler(laps[:, period:] - laps[:, :-period]).max(axis=1) for laps in (now, then)]
+    attracts = (slips[0] < ruler.noise) | (slips[0] < slips[1]) & (slips[1] < 0.1 * gap)
+    return repeats & lasts & attracts
+
+
+def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray) -> np.ndarray:
+    rows = evidence.lap_rows[evidence.lap_places(slots, back)]
+    return ruler((rows[:, :, HIGH].max(axis=1) - rows[:, :, LOW].min(axis=1))[:, None])[:, 0]
+
+
+def fills_a_torus(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
+    """Whether the maxima keep their spread, and are not a cycle too long to confirm."""
+    kept = evidence.kept_laps(slots)
+    fills = np.zeros(len(slots), bool)
+    for point in np.flatnonzero(kept >= 4 * _FEWEST_LAPS):
+        one, measure = slots[point : point + 1], ruler.take(np.array([point]))
+        sections = _sections(evidence, one, np.arange(kept[point]))[0] * measure.weight
+        # Successive maxima of a drifting cycle are alike, so spread is taken between neighbours.
+        hops = np.diff(sections, axis=0)
+        now, then = (np.sqrt((half**2).mean()) for half in np.array_split(hops, 2))
+        steady = now > measure.noise[0] and abs(now - then) < (0.02 + 4 / kept[point]) * now
+        widest = np.sort(sections[:, np.ptp(sections, axis=0).argmax()])
+        gapless = np.diff(widest).max() < 0.15 * np.ptp(widest)
+        wanders = _returns(evidence, one, measure).min() > 5e-3 * np.ptp(widest)
+        fills[point] = steady and (gapless or wanders)
+    return fills

@@ -1,0 +1,86 @@
+"""Has the orbit settled on an equilibrium?
+
+Coming close proves nothing, for the equilibrium may be a saddle; nor does a stable equilibrium,
+for a cycle may surround it. The equilibrium must be stable, and the orbit near it and closing in
+about as fast as the linearisation says.
+"""
+
+import numpy as np
+
+from chaosplane.attractors.evidence import Evidence, Window
+from chaosplane.stability.newton import nearest_equilibrium
+from chaosplane.stability.roots import assess
+
+# Distances, as a share of the equilibrium.
+_ARRIVED = 1e-4
+_NEAR = 0.05
+_NEAR_ALGEBRAIC = 0.3
+
+
+def is_still(evidence: Evidence, slots: np.ndarray, window: Window, noise: float) -> np.ndarray:
+    """The states that no longer move: (point, state)."""
+    low, high = window.low[:, 1:].min(axis=1), window.high[:, 1:].max(axis=1)
+    reach = 1e-2 * evidence.top[slots]
+    return high - low <= 3 * noise * evidence.dynamics.scale(high.T, reach.T, 0).T
+
+
+def at_stable_equilibrium(
+    evidence: Evidence, slots: np.ndarray, window: Window, last: np.ndarray
+) -> np.ndarray:
+    """For autonomous models. Leaves each such point's `equilibrium` and `roots` in the evidence."""
+    y, top = evidence.values(evidence.z[slots]), evidence.values(evidence.top[slots])
+    # A state that tends to 0 is measured against what it once was.
+    top = np.maximum(top, 1e-9 * top.max(axis=1, keepdims=True)) + 1e-300
+    halted = abs(y - evidence.values(evidence.recent[slots])) <= _ARRIVED * top
+    swing = evidence.values(window.high[:, 2]) - evidence.values(window.low[:, 2])
+    quiet = halted.all(axis=1) | (swing <= 2 * _NEAR * top).all(axis=1)
+    settled = np.zeros(len(slots), bool)
+    points = np.flatnonzero(quiet)
+    if not len(points):
+        return settled
+    slots, window, y, top = slots[points], window.take(points), y[points], top[points]
+
+    equilibrium, found = nearest_equilibrium(
+        evidence.dynamics.system, evidence.parameters[slots].T, y.T
+    )
+    equilibrium = np.where(found, equilibrium, np.nan).T
+    scale = np.where(equilibrium == 0, top, abs(equilibrium))
+    if not evidence.dynamics.system.populations:
+        scale = np.maximum(scale, top)
+    ends = evidence.values(np.stack([window.low, window.high]))
+    then, _, now = (abs(ends - equilibrium[:, None]) / scale[:, None]).max(axis=(0, 3)).T
+    arrived = (abs(y - equilibrium) <= _ARRIVED * scale).all(axis=1)
+    order = evidence.order[slots]
+    near = now < np.where(order < 1, np.where(last[points], 1, _NEAR_ALGEBRAIC), _NEAR)
+    _assess(evidence, slots, equilibrium, scale, arrived | near & (now < then))
+
+    margin, rate = evidence.margin[slots], evidence.roots[slots, 0]
+    expected = np.where(
+        order < 1,
+        np.where(last[points], 1, (window.begin[:, 0] / window.begin[:, 2]) ** (order / 2)),
+        np.exp(0.5 * rate * (window.begin[:, 2] - window.begin[:, 0])),
+    )
+    closing = near & (now < then * np.maximum(expected, 0.5))
+    # On a line of equilibria the margin is 0, and only a full stop is evidence.
+    stopped = (now <= _ARRIVED) & (abs(margin) * evidence.t[slots] < 1e-3)
+    settled[points] = (margin < 0) & (arrived | closing) | stopped
+    return settled
+
+
+def _assess(
+    evidence: Evidence,
+    slots: np.ndarray,
+    equilibrium: np.ndarray,
+    scale: np.ndarray,
+    wanted: np.ndarray,
+) -> None:
+    known = (abs(equilibrium - evidence.equilibrium[slots]) <= 1e-8 * scale).all(axis=1)
+    new = wanted & ~known
+    if not new.any():
+        return
+    slots = slots[new]
+    system, p = evidence.dynamics.system, evidence.parameters[slots].T
+    stability = assess(system, p, equilibrium[new].T, evidence.absent[slots].T)
+    evidence.equilibrium[slots] = equilibrium[new]
+    evidence.margin[slots] = stability.margin
+    evidence.roots[slots] = stability.roots[: evidence.roots.shape[1]].real.T

@@ -1,0 +1,147 @@
+"""The compiled block: step every lane, and reduce its orbit to laps.
+
+A lap runs from one maximum of the observed state to the next. The inner loop only remembers the
+step that holds a maximum; finding its place is left to the end of the round.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from chaosplane.flows.flow import Flow, State
+from chaosplane.flows.segment import Segment
+
+# Named arrays, as a flow's State:
+#   observed   1 in the row of the observed state, else 0
+#   direction  1 while it rises, -1 while it falls; it turns only on a move larger than the noise
+#   extreme    its furthest value in that direction
+#   peak_t, peak_h, peak_ends, peak_area   the last step that held a maximum, and the area before it
+#   lap_low, lap_high, area                the range of z and the integral of y in the open lap
+#   low, high  the range of z in this block
+#   recent     z at the start of the last round
+#   finite_t   the last time at which z was finite
+WATCH_TIMES = ("peak_t", "finite_t")
+
+
+class Laps(NamedTuple):
+    """What each round ended with; `t` is NaN where it closed no lap."""
+
+    t: Any  # (round, lane)
+    rows: Any  # (round, part, state, lane); the parts are the next four
+
+
+SECTION, LOW, HIGH, AREA = range(4)
+
+
+def start_watch(z: np.ndarray, observed: np.ndarray) -> State:
+    """A watch with no past, on the host. z holds the states alone."""
+    lanes = np.arange(z.shape[1])
+    nothing = np.zeros(len(lanes))
+    return {
+        "observed": (np.arange(len(z))[:, None] == observed).astype(float),
+        "direction": nothing - 1,
+        "extreme": z[observed, lanes],
+        "peak_t": nothing,
+        "peak_h": nothing,
+        "peak_ends": np.zeros((4, *z.shape)),
+        "peak_area": 0 * z,
+        "area": 0 * z,
+        "finite_t": nothing,
+    } | dict.fromkeys(("lap_low", "lap_high", "low", "high", "recent"), z)
+
+
+def run_block(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
+    """Advance all lanes by one block. Moves below `noise`, relative to a state, are ignored."""
+
+    def run_stretch(state: State, _: None) -> tuple[State, Laps]:
+        state, laps = jax.lax.scan(
+            lambda state, _: _run_round(flow, noise, state), state, length=flow.rounds
+        )
+        return flow.renormalise(state), laps
+
+    z = state["z"][: flow.dynamics.size]
+    state = flow.enter(dict(state, low=z, high=z))
+    state, laps = jax.lax.scan(run_stretch, state, length=flow.stretches)
+    return flow.leave(state), Laps(*(part.reshape(-1, *part.shape[2:]) for part in laps))
+
+
+def _run_round(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
+    z = state["z"][: flow.dynamics.size]
+    threshold = noise * _observe(state, flow.scale(z, state))
+    scratch = {"round_low": z, "round_high": z, "closed": jnp.zeros_like(threshold)}
+    state = jax.lax.fori_loop(
+        0, flow.steps, lambda _, state: _step(flow, threshold, state), state | scratch
+    )
+    low, high, closed = (state.pop(name) for name in scratch)
+    closed = (closed > 0) & (state["peak_h"] > 0)
+    t, section, area = _locate_peak(flow, state)
+    lap_low, lap_high = jnp.minimum(state["lap_low"], low), jnp.maximum(state["lap_high"], high)
+    end = state["z"][: flow.dynamics.size]
+    state = dict(
+        state,
+        peak_h=jnp.where(closed, 0, state["peak_h"]),
+        area=state["area"] - jnp.where(closed, area, 0),
+        lap_low=jnp.where(closed, end, lap_low),
+        lap_high=jnp.where(closed, end, lap_high),
+        low=jnp.minimum(state["low"], low),
+        high=jnp.maximum(state["high"], high),
+        recent=z,
+        finite_t=jnp.where(jnp.isfinite(end).all(axis=0), state["t"], state["finite_t"]),
+    )
+    return state, Laps(jnp.where(closed, t, jnp.nan), jnp.stack([section, lap_low, lap_high, area]))
+
+
+def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
+    size, rising, closed = flow.dynamics.size, old["direction"] > 0, old["closed"] > 0
+    # A round has room for one lap, so a lane that nears its second maximum waits.
+    new = flow.step(old, wait=closed & rising)
+    h = (new["t"] - old["t"]).astype(threshold.dtype)
+    ends = [part[:size] for part in (old["z"], old["slope"], new["z"], new["slope"])]
+    segment = Segment(old["t"], h, *ends)
+    seen = segment.map_rows(lambda rows: _observe(old, rows))
+    holds_peak = ~closed & (seen.slope0 > 0) & (seen.slope1 <= 0)
+    advance = old["direction"] * (seen.z1 - old["extreme"])
+    turns = advance < -threshold
+    furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
+    return dict(
+        new,
+        direction=jnp.where(turns, -old["direction"], old["direction"]),
+        extreme=jnp.where(turns | (advance > 0), seen.z1, old["extreme"]),
+        closed=jnp.where(turns & rising, 1, old["closed"]),
+        peak_t=jnp.where(holds_peak, old["t"], old["peak_t"]),
+        peak_h=jnp.where(holds_peak, h, old["peak_h"]),
+        peak_ends=jnp.where(holds_peak, jnp.stack(ends), old["peak_ends"]),
+        peak_area=jnp.where(holds_peak, old["area"], old["peak_area"]),
+        area=old["area"] + _area(flow, segment, 1.0, segment.z1),
+        round_low=jnp.minimum(old["round_low"], jnp.minimum(furthest, segment.z1)),
+        round_high=jnp.maximum(old["round_high"], jnp.maximum(furthest, segment.z1)),
+    )
+
+
+def _locate_peak(flow: Flow, state: State) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The time, the state and the lap's area at the remembered maximum."""
+
+    def observe(rows: jax.Array) -> jax.Array:
+        return _observe(state, rows)
+
+    segment = Segment(state["peak_t"], state["peak_h"], *state["peak_ends"])
+    segment = flow.shorten(state, segment, segment.map_rows(observe).rough_turn())
+    theta = segment.map_rows(observe).turn()
+    section = segment.at(theta)
+    area = state["peak_area"] + _area(flow, segment, theta, section)
+    return segment.t + theta * segment.h, section, area
+
+
+def _area(flow: Flow, segment: Segment, theta: Any, end: jax.Array) -> jax.Array:
+    """The integral of y up to `theta`, where z is `end`, by Simpson's rule."""
+    y0, middle, y1 = map(flow.dynamics.decode, (segment.z0, segment.at(theta / 2), end))
+    return (theta / 6) * segment.h * (y0 + 4 * middle + y1)
+
+
+def _observe(state: State, rows: jax.Array) -> jax.Array:
+    seen = rows[0]
+    for row, chosen in zip(rows[1:], state["observed"][1:], strict=True):
+        seen = jnp.where(chosen > 0, row, seen)
+    return seen

@@ -1,0 +1,141 @@
+"""The interface between a kind of equation and everything that watches it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from chaosplane.flows.dynamics import Dynamics
+from chaosplane.flows.segment import Segment
+
+# Named arrays whose last axis counts the lanes. Every flow has:
+#   t, stop   the lane's time, and the time that it must not pass; always float64
+#   h         its step
+#   z         its state and tangents, in the coordinates of Dynamics
+#   p, fading the other arguments of Dynamics
+#   reach     the recent largest |z| of each state
+#   growth    the log of the factor by which each tangent grew in this block
+#   strain    the sum of squared errors of a fixed step in this block, in units of the allowed one
+#   slope     dz/dt; only inside a block
+State = dict[str, Any]
+TIMES = ("t", "stop")
+
+
+@dataclass(frozen=True)
+class Flow(ABC):
+    """Advances many lanes at once, each with its own time and step.
+
+    A flow holds no values, only what decides the compiled code. A block is `enter`, then
+    `stretches` of `rounds` of `steps`, with `renormalise` after each stretch, then `leave`.
+    """
+
+    dynamics: Dynamics
+
+    steps: ClassVar[int]
+    rounds: ClassVar[int]
+    stretches: ClassVar[int]
+    adaptive: ClassVar[bool] = False
+    # The arrays whose last axis but one has the rows of the tangents after those of the states.
+    extended: ClassVar[tuple[str, ...]]
+    # The share of its reach below which a population that is not rooted is no longer resolved.
+    floor: ClassVar[float] = 1e-4
+
+    @property
+    def block(self) -> int:
+        return self.steps * self.rounds * self.stretches
+
+    @property
+    def widest(self) -> float:
+        """The most lanes that are worth running together on a CPU."""
+        return np.inf
+
+    @property
+    def general_solver(self) -> bool:
+        """Whether the steps are those of a solver from Diffrax, which cost far more than ours."""
+        return False
+
+    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
+        """The lanes at time 0, without tangents, on the host."""
+        z = self.dynamics.encode(y)
+        return {
+            "t": np.zeros_like(h),
+            "stop": np.full_like(h, np.inf),
+            "h": h,
+            "z": z,
+            "p": p,
+            "fading": np.zeros_like(z),
+            "reach": abs(z),
+            "growth": np.zeros((0, len(h))),
+            "strain": np.zeros_like(h),
+        }
+
+    def with_tangents(self, state: State, count: int) -> tuple[Self, State]:
+        """The same lanes with `count` tangents that start now, on the host."""
+        size, lanes = state["z"].shape
+        state = dict(state, growth=np.zeros((count, lanes)))
+        for name in self.extended:
+            state[name] = np.concatenate([state[name]] + count * [0 * state[name]], axis=-2)
+        # Fixed directions that lie in no subspace which a model is likely to keep.
+        directions = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+        state["z"][size:] = directions[:count].reshape(-1, 1)
+        return replace(self, dynamics=replace(self.dynamics, tangents=count)), state
+
+    def enter(self, state: State) -> State:
+        """Begin a block."""
+        reach = jnp.maximum(abs(state["z"][: self.dynamics.size]), 0.1 * state["reach"])
+        # A state that is only rounding noise must not be resolved.
+        reach = jnp.maximum(reach, 1e-8 * reach.max(axis=0) + 1e-20)
+        return dict(state, reach=reach, growth=0 * state["growth"], strain=0 * state["strain"])
+
+    @abstractmethod
+    def step(self, state: State, wait: jax.Array) -> State:
+        """Try one step. An adaptive flow leaves the lanes that should `wait` where they are."""
+
+    def shorten(self, state: State, segment: Segment, theta: jax.Array) -> Segment:
+        """A segment on which the cubic is accurate near `theta` of this one."""
+        return segment
+
+    def renormalise(self, state: State) -> State:
+        """Bring the tangent, with all its history or memory, back to length 1."""
+        reach = jnp.maximum(state["reach"], abs(state["z"][: self.dynamics.size]))
+        state = dict(state, reach=reach)
+        if not self.dynamics.tangents:
+            return state
+        length = self.tangent_length(state)
+        for name in dict.fromkeys(("slope", *self.extended)):
+            rows = state[name].shape[-2]
+            is_tangent = np.arange(rows)[:, None] >= rows // 2
+            state[name] = state[name] * jnp.where(is_tangent, 1 / length, 1)
+        return dict(state, growth=state["growth"] + jnp.log(length))
+
+    def tangent_length(self, state: State) -> jax.Array:
+        return jnp.sqrt(total(state["z"][self.dynamics.size :] ** 2))
+
+    def leave(self, state: State) -> State:
+        """End a block."""
+        return state
+
+    def scale(self, z: Any, state: State) -> Any:
+        return self.dynamics.scale(z, state["reach"], self.floor)
+
+    def _fixed_step(self, state: State, moved: State, error: jax.Array) -> State:
+        """Take a step of fixed length, unless it would pass the stop, and note its error."""
+        size = self.dynamics.size
+        t = state["t"] + state["h"]
+        inside = t <= state["stop"]
+        z = jnp.maximum(abs(moved["z"][:size]), abs(state["z"][:size]))
+        strain = total((error[:size] / self.scale(z, state)) ** 2)
+        moved = dict(moved, t=t, strain=state["strain"] + strain)
+        kept = {name: jnp.where(inside, moved[name], state[name]) for name in _KEPT_AT_STOP}
+        return state | moved | kept
+
+
+_KEPT_AT_STOP = ("t", "z", "slope", "strain")
+
+
+def total(rows: jax.Array) -> jax.Array:
+    """The sum over the first axis. Written out, XLA fuses it; a reduction is a pass of its own."""
+    return sum(rows[1:], rows[0]) if len(rows) <= 32 else rows.sum(axis=0)

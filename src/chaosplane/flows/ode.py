@@ -1,0 +1,127 @@
+"""Ordinary equations: every lane chooses its own steps."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from chaosplane.flows.flow import Flow, State, total
+from chaosplane.flows.segment import Segment
+from chaosplane.flows.solvers import step_lanes
+
+FIRST_STEP = 1e-3
+
+
+@dataclass(frozen=True)
+class OdeFlow(Flow):
+    rtol: float
+    longest_step: float | None = None
+    solver: Any = None
+
+    steps: ClassVar[int] = 16
+    rounds: ClassVar[int] = 1
+    stretches: ClassVar[int] = 32
+    adaptive: ClassVar[bool] = True
+    extended: ClassVar[tuple[str, ...]] = ("z",)
+    floor: ClassVar[float] = 1e-30
+
+    @property
+    def widest(self) -> float:
+        # Lanes of a general solver share little work, so idle ones would only cost time.
+        return np.inf if self.solver is None else 16
+
+    @property
+    def general_solver(self) -> bool:
+        return self.solver is not None
+
+    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
+        return super().launch(p, y, h) | {"last_error": np.ones_like(h)}
+
+    def enter(self, state: State) -> State:
+        # A root too small to hold would force short steps for ever; its population is gone.
+        rows = np.zeros((len(state["z"]), 1), bool)
+        rows[: self.dynamics.size, 0] = self.dynamics.rooted
+        lost = rows & (state["z"] < np.finfo(self.dynamics.precision).tiny ** 0.8)
+        z = jnp.where(lost, 0, state["z"])
+        slope = self.dynamics(state["t"], z, state["p"], state["fading"])
+        return super().enter(dict(state, z=z, slope=slope))
+
+    def _try(self, state: State, t: Any, h: Any, z: Any, slope: Any) -> tuple[Any, Any, Any]:
+        # Time within the step is counted from 0, so that float32 does not round it away.
+        term = diffrax.ODETerm(lambda since, z, args: self.dynamics(args[0] + since, z, *args[1:]))
+        return step_lanes(self.solver, term, h, z, slope, (t, state["p"], state["fading"]))
+
+    def step(self, state: State, wait: jax.Array) -> State:
+        t, z, wanted = state["t"], state["z"], state["h"]
+        left = state["stop"] - t
+        h = jnp.minimum(wanted, left).astype(z.dtype)
+        z1, slope1, error = self._try(state, t, h, z, state["slope"])
+        error = self._squared_error(state, z1, error)
+        moving = ~wait & (left > 0)
+        accept = moving & (error <= 1)
+        factor, last_error = _step_factor(error, state["last_error"])
+        # Where nothing moves, steps still grow only in proportion to the time.
+        longest = self.longest_step or (1 + 0.05 * t).astype(z.dtype)
+        state = dict(
+            state,
+            t=jnp.where(accept, jnp.where(wanted >= left, state["stop"], t + h), t),
+            z=jnp.where(accept, z1, z),
+            slope=jnp.where(accept, slope1, state["slope"]),
+            h=jnp.where(moving, jnp.minimum(h * factor, longest), wanted),
+            last_error=jnp.where(accept, last_error, state["last_error"]),
+        )
+        # Within a few steps every tangent would turn toward the first.
+        return self._orthonormalise(state) if self.dynamics.tangents > 1 else state
+
+    def _squared_error(self, state: State, z1: jax.Array, error: jax.Array) -> jax.Array:
+        size, tangents = self.dynamics.size, self.dynamics.tangents
+        scale = self.scale(jnp.maximum(abs(state["z"][:size]), abs(z1[:size])), state)
+        squared = total((error[:size] / scale) ** 2) * (1 / (size * self.rtol**2))
+        # A tangent needs less accuracy than the orbit, but an unstable step would fake an exponent.
+        allowed = min(1e-3, self.rtol * (1e3 if tangents == 1 else 1e2))
+        for vector in range(1, tangents + 1):
+            rows = slice(vector * size, (vector + 1) * size)
+            ratio = total(error[rows] ** 2) / (total(state["z"][rows] ** 2) * allowed**2)
+            squared = jnp.where(ratio > squared, ratio, squared)
+        return squared
+
+    def shorten(self, state: State, segment: Segment, theta: jax.Array) -> Segment:
+        plain = replace(self, dynamics=replace(self.dynamics, tangents=0))
+        h = segment.h * jnp.clip(theta, 1e-3, 1)
+        z1, slope1, _ = plain._try(state, segment.t, h, segment.z0, segment.slope0)
+        return Segment(segment.t, h, segment.z0, segment.slope0, z1, slope1)
+
+    def renormalise(self, state: State) -> State:
+        if self.dynamics.tangents <= 1:
+            return super().renormalise(state)
+        return dict(state, reach=jnp.maximum(state["reach"], abs(state["z"][: self.dynamics.size])))
+
+    def _orthonormalise(self, state: State) -> State:
+        """Gram-Schmidt. The slopes are linear in the tangents, so they follow the same steps."""
+        parts = self.dynamics.tangents + 1
+        z, slope = (jnp.split(state[name], parts) for name in ("z", "slope"))
+        lengths = []
+        for vector in range(1, parts):
+            for earlier in range(1, vector):
+                overlap = total(z[vector] * z[earlier])
+                z[vector] -= overlap * z[earlier]
+                slope[vector] -= overlap * slope[earlier]
+            lengths.append(jnp.sqrt(total(z[vector] ** 2)))
+            z[vector], slope[vector] = z[vector] / lengths[-1], slope[vector] / lengths[-1]
+        growth = state["growth"] + jnp.log(jnp.stack(lengths))
+        return dict(state, z=jnp.concatenate(z), slope=jnp.concatenate(slope), growth=growth)
+
+
+def _step_factor(squared_error: jax.Array, last: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """A PI controller, error^(-3/16) * last error^(1/16), and what it keeps of this error.
+
+    The exponents are those that square roots give: a general power costs a third of a step.
+    """
+    bounded = jnp.where(squared_error < 1e8, jnp.maximum(squared_error, 1e-8), 1e8)
+    eighth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(bounded.astype(jnp.float32)))))
+    sixteenth = jnp.sqrt(eighth)
+    factor = 0.9 * last / (eighth * sixteenth)
+    return factor.astype(last.dtype), sixteenth.astype(last.dtype)
