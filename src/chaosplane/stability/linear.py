@@ -1,7 +1,8 @@
 """The linearised equations of many points at once, by automatic differentiation."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -70,6 +71,29 @@ def value_and_columns(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any]
     return jax.vmap(along, out_axes=(None, 0))(np.eye(len(x)))
 
 
+@contextmanager
+def on_host() -> Iterator[None]:
+    """Float64 on the CPU: these small, branching computations gain nothing from a GPU."""
+    with jax.enable_x64(True), jax.default_device("cpu"):
+        yield
+
+
+def quick_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `jax.jit`, in half the compile time, which outweighs the run time here."""
+    return jax.jit(function, compiler_options=_quick_options())
+
+
+@cache
+def _quick_options() -> dict[str, Any]:
+    options = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
+    try:
+        with on_host():
+            jax.jit(lambda x: x, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
+        return {}
+    return options
+
+
 def in_fixed_widths(kernel: Callable[..., Any], states: int, *arrays: np.ndarray) -> np.ndarray:
     """Run a kernel over the last axis of 2-D arrays, which it receives joined into one.
 
@@ -80,7 +104,7 @@ def in_fixed_widths(kernel: Callable[..., Any], states: int, *arrays: np.ndarray
     count = joined.shape[1]
     padded = np.full((len(joined), max(1, -(-count // width)) * width), np.nan)
     padded[:, :count] = joined
-    with jax.enable_x64(True):
+    with on_host():
         parts = [kernel(padded[:, i : i + width]) for i in range(0, padded.shape[1], width)]
     return np.concatenate([np.asarray(part) for part in parts], axis=-1)[..., :count]
 
@@ -94,7 +118,7 @@ def constant_history(system: System, y: Any) -> Sequence[Any]:
 def _columns_kernel(system: System) -> Callable[[Any], Any]:
     n = len(system.states)
 
-    @jax.jit
+    @quick_jit
     def columns(joined: Any) -> Any:
         y, p, t = list(joined[:n]), list(joined[n:-1]), joined[-1]
 

@@ -10,14 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.models.system import System
-from chaosplane.stability.linear import constant_history, in_fixed_widths, value_and_columns
+from chaosplane.stability.linear import (
+    constant_history,
+    in_fixed_widths,
+    quick_jit,
+    value_and_columns,
+)
 
-_ITERATIONS = 60
+_ITERATIONS = 60  # enough for a multiple root, to which convergence is only linear
+_LIVING_ITERATIONS = 30
 _TOLERANCE = 1e-8  # of the last step, which is still taken, so a simple root is exact to rounding
 _RANK_TOLERANCE = 1e-12
-_LARGEST_FACTOR = 5.0  # by which a living population changes in one step
-_CLIPPED_STEPS = 18  # after so many, it is heading for 0 or infinity
-_RETRIES = 8
+_LARGEST_FACTOR = 10.0  # by which a population grows in one step, or shrinks if the step passes 0
+_CLIPPED_STEPS = 10  # after so many steps past 0, the root is not positive
+_RETRIES = 4
 _RUNNING, _FOUND, _FAILED = 0.0, 1.0, 2.0
 
 
@@ -76,6 +82,18 @@ def own_equilibrium(
     return np.where(found, y, start), found
 
 
+def follow(system: System, p: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The equilibria y, moved to the nearby parameters p. The same populations stay present."""
+    roles = np.where(y > 0, Role.ALIVE.value, Role.HELD.value)
+    return solve(system, p, y, roles if system.populations else Role.FREE.value)
+
+
+def same(y: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether two results (state, ...) are one equilibrium, to the accuracy of a double root."""
+    size = np.maximum(np.abs(y), np.abs(other))
+    return (np.abs(y - other) <= 1e-6 * size + 1e-12 * size.max(axis=0) + 1e-14).all(axis=0)
+
+
 def typical_size(y: np.ndarray) -> np.ndarray:
     """A positive size for each state: its own, or for a 0 that of the largest state, or 1."""
     size = np.abs(y)
@@ -126,11 +144,12 @@ def _newton_kernel(system: System) -> Callable[[Any], Any]:
     n = len(system.states)
     factored = np.array(system.factored)[:, None]
 
-    @jax.jit
+    @quick_jit
     def newton(joined: Any) -> Any:
         start, roles, p = joined[:n], joined[n : 2 * n], list(joined[2 * n :])
         alive, held = roles == Role.ALIVE.value, roles == Role.HELD.value
         zero = jnp.zeros_like(start[0])
+        limit = jnp.where(alive.any(axis=0), _LIVING_ITERATIONS, _ITERATIONS)
 
         def equations(y: Any) -> Any:
             rows = list(y)
@@ -156,20 +175,22 @@ def _newton_kernel(system: System) -> Callable[[Any], Any]:
             # Halving a step that has stopped shrinking breaks Newton's cycles.
             length = jnp.abs(step).max(axis=0)
             target = y + jnp.where((count > 8) & (length > 0.9 * last_length), 0.5, 1.0) * step
-            bounded = jnp.clip(target, y / _LARGEST_FACTOR, y * _LARGEST_FACTOR)
-            clipped += (alive & (bounded != target)).any(axis=0)
+            bounded = jnp.where(
+                target > 0, jnp.minimum(target, y * _LARGEST_FACTOR), y / _LARGEST_FACTOR
+            )
+            clipped += (alive & (target <= 0)).any(axis=0)
             # A state no larger than its last steps is converging to 0.
             vanishing = solved & (jnp.abs(target) <= 4 * jnp.abs(step) + 1e-30 * largest)
             moved = jnp.where(alive, bounded, jnp.where(vanishing, 0.0, target))
 
-            failed = still | ~jnp.isfinite(length) | (clipped > _CLIPPED_STEPS)
+            failed = still | ~jnp.isfinite(length) | (clipped > _CLIPPED_STEPS) | (count >= limit)
             verdict = jnp.where(solved, _FOUND, jnp.where(failed, _FAILED, _RUNNING))
             running = status == _RUNNING
             status = jnp.where(running, verdict, status)
             return count + 1, jnp.where(running, moved, y), status, clipped, length
 
         def unfinished(carry: tuple[Any, ...]) -> Any:
-            return (carry[0] < _ITERATIONS) & (carry[2] == _RUNNING).any()
+            return (carry[2] == _RUNNING).any()
 
         status = jnp.where(jnp.isfinite(start).all(axis=0), zero + _RUNNING, _FAILED)
         _, y, status, _, _ = jax.lax.while_loop(unfinished, iterate, (0, start, status, zero, zero))

@@ -7,7 +7,7 @@ import numpy as np
 from chaosplane.models.system import System
 from chaosplane.stability.delay_roots import characteristic_roots
 from chaosplane.stability.linear import Linear, eigenvalues, linearise
-from chaosplane.stability.matignon import matignon_margin
+from chaosplane.stability.matignon import log_poles, matignon_margin
 
 
 class Stability(NamedTuple):
@@ -41,6 +41,23 @@ def assess(
         else:
             margin[points] = values[:, 0].real
     return Stability(roots.T, margin)
+
+
+def modes(system: System, p: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
+    """The s (point, mode) for which a disturbance goes as exp(s t), whatever the kind of equation.
+
+    A delay equation has infinitely many, and gives at most `count`. The padding is NaN.
+    """
+    linear = linearise(system, p, y)
+    if system.lags:
+        roots = characteristic_roots(linear, system.delays(p).T, count)
+        return np.where(np.isfinite(roots), roots, np.nan)
+    spectrum = eigenvalues(linear.present)
+    if not system.fractional:
+        return spectrum
+    logs = log_poles(linear.present, spectrum, system.orders(p).T)
+    angle = np.where(np.abs(logs.imag) < np.pi, logs.imag, np.nan)
+    return np.exp(np.clip(logs.real, -300, 300)) * (np.cos(angle) + 1j * np.sin(angle))
 
 
 def spectral_radius(system: System, p: np.ndarray, y: np.ndarray, t: Any) -> np.ndarray:

@@ -1,0 +1,104 @@
+"""The feedback law of Cui et al. (2023, eq. 28), for any model.
+
+The control u = f(target) - f(y) - gain (y - target) cancels the model's own dynamics, so that the
+error e = y - target obeys D^q e = -gain e.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from chaosplane._errors import InputError
+from chaosplane.models.model import Model
+from chaosplane.models.system import Rows, System
+from chaosplane.models.text import finite_number
+from chaosplane.models.values import by_name, check_parameters, parameter_vector, start_vector
+from chaosplane.stability.newton import own_equilibrium
+from chaosplane.stability.search import require_autonomous
+
+ByState = Sequence[float] | Mapping[str, float]
+
+
+class _Controlled(System):
+    """A system under the law: each state relaxes to its target, in the system's own order."""
+
+    def __init__(self, free: System, gains: list[float], target: list[float]) -> None:
+        self._free, self._gains, self._target = free, tuple(gains), tuple(target)
+        self.states, self.parameters = free.states, free.parameters
+        self.populations, self.fractional = free.populations, free.fractional
+        self.lags, self.factored, self.autonomous = (), (False,) * len(gains), True
+
+    def field(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        pairs = zip(self._gains, self._target, strict=True)
+        return [gain * (goal - y[i]) for i, (gain, goal) in enumerate(pairs)]
+
+    def rates(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
+        return self.field(t, y, p)
+
+    def delays(self, p: np.ndarray) -> np.ndarray:
+        return np.zeros((0, *np.shape(p)[1:]))
+
+    def orders(self, p: np.ndarray) -> np.ndarray:
+        return self._free.orders(p)
+
+    def identity(self) -> Hashable:
+        return ("controlled", self._free.identity(), self._gains, self._target)
+
+
+def with_feedback(
+    model: Model,
+    params: Mapping[str, float] | None,
+    gains: float | ByState,
+    target: ByState | None = None,
+) -> Model:
+    """The model at `params`, steered to `target`: by default its own equilibrium there."""
+    p = parameter_vector(model, params)
+    check_parameters(model, p)
+    rates = _gains(model, gains)
+    goal = (_own_target(model, p) if target is None else start_vector(model, target)).tolist()
+    return Model._around(
+        _Controlled(model._system, rates, goal),
+        like=model,
+        name=f"{model.name} with feedback",
+        parameters=dict(zip(model.parameters, p.tolist(), strict=True)),
+        # The model's time settings belong to the dynamics that the law cancels.
+        transient=None,
+        horizon=None,
+        step=None,
+        _equations={
+            state: f"{gain!r}*({value!r} - {state})"
+            for state, gain, value in zip(model.states, rates, goal, strict=True)
+        },
+    )
+
+
+def _gains(model: Model, gains: Any) -> list[float]:
+    if isinstance(gains, Mapping):
+        named = by_name(gains, model.states, "state", model._ignore_case)
+        listed = [named[state] for state in model.states if state in named]
+    else:
+        listed = list(gains) if np.iterable(gains) and not isinstance(gains, str) else [gains]
+        listed *= len(model.states) if len(listed) == 1 else 1
+    if len(listed) != len(model.states):
+        raise InputError(
+            f"got {len(listed)} gains; give one for all states, "
+            f"or one for each of {', '.join(model.states)}"
+        )
+    values = []
+    for state, gain in zip(model.states, listed, strict=True):
+        values.append(finite_number(gain, f"the gain of {state!r}"))
+        if values[-1] <= 0:
+            raise InputError(f"the gain of {state!r} is {values[-1]:g}; a gain must be positive")
+    return values
+
+
+def _own_target(model: Model, p: np.ndarray) -> np.ndarray:
+    require_autonomous(model._system, model.name)
+    y, found = own_equilibrium(model._system, p[:, None], start_vector(model, None)[:, None])
+    if not found[0]:
+        kind = "coexistence equilibrium" if model.populations else "equilibrium"
+        raise InputError(
+            f"found no {kind} of {model.name!r} to steer to; choose parameters at which it has one"
+        )
+    return y[:, 0]

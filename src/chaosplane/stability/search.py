@@ -1,0 +1,88 @@
+"""Every equilibrium that Newton's method reaches from many fixed starts."""
+
+import numpy as np
+
+from chaosplane._errors import InputError
+from chaosplane.models.system import System
+from chaosplane.stability.linear import linearise
+from chaosplane.stability.newton import (
+    Role,
+    nearest_equilibrium,
+    same,
+    scattered,
+    solve,
+    typical_size,
+)
+
+EVERY_FACE_UP_TO = 12  # populations; there are 2^n faces
+
+
+def require_autonomous(system: System, name: str) -> None:
+    """Refuse a forced model."""
+    if not system.autonomous:
+        raise InputError(
+            f"the equations of {name!r} depend on t, so it has no equilibria; "
+            "replace the forcing by a constant, or simulate it with a sweep or an orbit"
+        )
+
+
+def find_all(system: System, p: np.ndarray, start: np.ndarray, effort: int) -> np.ndarray:
+    """The distinct equilibria (state, equilibrium) at one point, nearest to `start` first.
+
+    `effort` is roughly the number of starts, though each face gets at least three.
+    """
+    n = len(start)
+    if system.populations:
+        faces = _faces(n)
+        guesses = _guesses(typical_size(start), max(3, effort // faces.shape[1]), signed=False)
+        present = np.repeat(faces, guesses.shape[1], axis=1)
+        roles = np.where(present, Role.ALIVE.value, Role.HELD.value)
+        # Free starts land on whichever face is near, listed or not.
+        roles = np.c_[roles, np.full(guesses.shape, Role.FREE.value)]
+        guesses = np.c_[np.tile(guesses, faces.shape[1]) * present, guesses]
+    else:
+        guesses = np.c_[np.zeros(n), _guesses(start, effort, signed=True)]
+        roles = np.full(guesses.shape, Role.FREE.value)
+    y, found = solve(system, np.repeat(p[:, None], guesses.shape[1], axis=1), guesses, roles)
+    y = y[:, found]
+    y = y[:, np.argsort(np.linalg.norm(y - start[:, None], axis=0), kind="stable")]
+    distinct = []
+    while y.size:
+        copies = same(y, y[:, :1])
+        # Of the copies, the one with the most exact zeros.
+        distinct.append(y[:, copies][:, (y[:, copies] == 0).sum(axis=0).argmax()])
+        y = y[:, ~copies]
+    return np.reshape(distinct, (-1, n)).T
+
+
+def on_continuum(system: System, p: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Whether each equilibrium (state, point) has others beside it, along a null direction."""
+    scale = typical_size(y)
+    with np.errstate(invalid="ignore"):
+        jacobians = linearise(system, p, y).combined() * scale.T[:, None, :]
+    jacobians = np.where(np.isfinite(jacobians), jacobians, 0)
+    largest = np.abs(jacobians).max(axis=2, keepdims=True)
+    _, sizes, directions = np.linalg.svd(jacobians / np.where(largest > 0, largest, 1))
+    singular = np.flatnonzero(sizes[:, -1] < 1e-9)
+    nudge = 1e-3 * directions[singular, -1].T
+    result = np.zeros(y.shape[1], bool)
+    y, scale = y[:, singular], scale[:, singular]
+    for sign in (1, -1):
+        beside, found = nearest_equilibrium(system, p[:, singular], y + sign * scale * nudge)
+        slip = np.linalg.norm((beside - y) / scale - sign * nudge, axis=0)
+        result[singular] |= found & (slip < 1e-4)
+    return result
+
+
+def _faces(n: int) -> np.ndarray:
+    """Which populations are present (state, face)."""
+    if n <= EVERY_FACE_UP_TO:
+        return (np.arange(2**n) >> np.arange(n)[:, None]) % 2 == 1
+    few = np.c_[np.zeros(n, bool), np.eye(n, dtype=bool)]
+    return np.c_[few, ~few]
+
+
+def _guesses(centre: np.ndarray, count: int, *, signed: bool) -> np.ndarray:
+    near = scattered(centre[:, None], count // 2, decades=1.0, signed=signed)
+    far = scattered(centre[:, None], count // 2, decades=3.0, signed=signed)
+    return np.c_[centre, near[:, 0], far[:, 0]]
