@@ -1,16 +1,19 @@
 """From a name, a path or a text to a Model."""
 
 import os
+import warnings
 from functools import cache
 from pathlib import Path
 
-from chaosplane._errors import InputError, unknown_name
+from chaosplane._errors import ChaosplaneWarning, InputError, unknown_name
 from chaosplane.models.model import Model
+from chaosplane.models.ode_reader import read_ode
 from chaosplane.models.spec import Spec
 from chaosplane.models.text import located, printable, quoted, read_text
 from chaosplane.models.toml_reader import read_toml
 
 _BUILTIN = Path(__file__).with_name("builtin")
+_MOST_WARNINGS = 20
 
 
 def builtin_names() -> tuple[str, ...]:
@@ -54,9 +57,19 @@ def _from_file(path: Path, populations: bool | None) -> Model:
             raise InputError(f"there is no model file {str(path)!r}; check the path")
         raise unknown_name("model", str(path), builtin_names())
     with located(printable(path.name)):
-        spec = read_toml(read_text(path))
+        text = read_text(path)
+        spec, notes = read_ode(text) if _is_xppaut(path) else (read_toml(text), [])
         spec.options.setdefault("name", path.stem)
-        return _build(spec, populations)
+        model = _build(spec, populations)
+    if len(notes) > _MOST_WARNINGS:
+        notes[_MOST_WARNINGS:] = [f"{len(notes) - _MOST_WARNINGS} more warnings are not shown"]
+    for note in notes:
+        warnings.warn(printable(f"{path.name}: {note}"), ChaosplaneWarning, stacklevel=3)
+    return model
+
+
+def _is_xppaut(path: Path) -> bool:
+    return path.name.lower().removesuffix(".txt").endswith(".ode")  # Notepad adds .txt
 
 
 def _build(spec: Spec, populations: bool | None) -> Model:

@@ -105,7 +105,7 @@ class Model:
         }
         options = check_options(given, states, list(parameters), xppaut_names=False)
         declared = parameters.__contains__
-        listed = [delays] if isinstance(delays, str) or not np.iterable(delays) else delays
+        listed = delays if values.is_list(delays) else [delays]
         system = FunctionSystem(
             rhs,
             start,

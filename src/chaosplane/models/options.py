@@ -11,7 +11,7 @@ from chaosplane.models.parser import parse
 from chaosplane.models.spec import Formula
 from chaosplane.models.text import finite_number, located, printable, quoted
 from chaosplane.models.tree import number
-from chaosplane.models.values import RESERVED_AXIS_NAMES, by_name, find_name
+from chaosplane.models.values import RESERVED_AXIS_NAMES, by_name, find_name, is_list
 
 TIMES = ("transient", "horizon", "step")
 DEFAULTS: dict[str, Any] = {
@@ -71,7 +71,7 @@ def mapping(given: object, what: str) -> Mapping[str, Any]:
 
 def _range(name: str, ends: Any) -> tuple[float, float]:
     what = f"the range of {name!r}"
-    if isinstance(ends, str | Mapping) or not np.iterable(ends) or len(ends) != 2:
+    if not is_list(ends) or len(ends) != 2:
         raise InputError(
             f"{what} must be [low, high], with decimal points, not {printable(quoted(ends))}"
         )
@@ -98,7 +98,7 @@ def order_formulas(
     if isinstance(order, Mapping):
         with located("order"):
             orders = by_name(order, states, "state", ignore_case)
-    elif isinstance(order, str) or not np.iterable(order):
+    elif not is_list(order):
         return dict.fromkeys(states, formula(order, "order", declared))
     elif len(order) == len(states):
         orders = dict(zip(states, order, strict=True))

@@ -5,10 +5,11 @@ Python's `ast` cannot do this: `lambda` and `5HT` are names here, and XPPAUT has
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from chaosplane._errors import InputError
+from chaosplane._errors import ChaosplaneWarning, InputError
 from chaosplane.models import limits
 from chaosplane.models.text import NUMBER, plain_signs, quoted
 from chaosplane.models.tree import Node, node, number
@@ -47,6 +48,17 @@ def parse(
     return _Parser(plain_signs(text), grammar, declared).whole()
 
 
+def _warn_of_exponent(text: str, declared: Callable[[str], bool]) -> None:
+    """Beside a parameter e1, `2e1` may well be meant as a product."""
+    found = re.fullmatch(r"([0-9.]+)([eE][0-9]+)", text)
+    if found and found[1] != "1" and declared(found[2]):
+        warnings.warn(
+            f"{text} is read as {float(text):g}; for a product, write {found[1]}*{found[2]}",
+            ChaosplaneWarning,
+            stacklevel=2,
+        )
+
+
 @dataclass(frozen=True)
 class _Token:
     kind: str
@@ -70,6 +82,12 @@ class _Parser:
             word = _WORD.match(self.text, at)
             if word and len(word[0]) > len(text) and declared(word[0]):
                 kind, text = "name", word[0]
+            elif kind == "number" and not self.grammar.xppaut:
+                _warn_of_exponent(text, declared)
+            if len(text) > limits.NAME_LENGTH:
+                raise InputError(
+                    f"{quoted(text)} has more than {limits.NAME_LENGTH} characters; shorten it"
+                )
             tokens.append(_Token(kind, "^" if text == "**" else text, at))
             at += len(text)
             if len(tokens) > limits.TOKENS:
@@ -154,8 +172,15 @@ class _Parser:
             return node("if", *parts)
         self.expect("(")
         args = [self.expression(0)]
-        while self.accept(","):
+        commas = []
+        while self.next.text == ",":
+            commas.append(self.take().at)
             args.append(self.expression(0))
+        # These two take any number of arguments, so max(x, 0,5) would pass unnoticed.
+        if name in ("min", "max") and len(args) > 2:
+            for at in commas:
+                if re.search(r"(?<![\w.])[0-9]+,[0-9]$", self.text[max(0, at - 20) : at + 2]):
+                    raise self.error("a decimal comma", "write a point, or a space after the comma")
         self.expect(")")
         if self.grammar.xppaut and name.lower() == "sum" and self.accept("of"):
             return node("sum", *args, self.bracketed())

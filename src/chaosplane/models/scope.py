@@ -7,19 +7,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 
 from chaosplane._errors import InputError, unknown_name
-from chaosplane.models.limits import Budget
+from chaosplane.models.limits import NAME_LENGTH, Budget
 from chaosplane.models.operations import ALIASES, ARITY, combine
 from chaosplane.models.spec import Formula
 from chaosplane.models.text import NUMBER, located, name_key, plain_signs, quoted
 from chaosplane.models.tree import Node, fold, node, number, walk
+
+_CONSTANTS = dict.fromkeys(("pi", "π"), number(math.pi))
 
 
 def check_names(names: Iterable[object], ignore_case: bool = False) -> None:
     """Refuse a name that an expression could not mention, or that is declared twice."""
     seen = set()
     for name in names:
-        if not isinstance(name, str) or not is_name(name):
+        if not isinstance(name, str) or not _is_name(name):
             raise InputError(f"{quoted(name)} is not a name; use letters, digits and underscores")
+        if len(name) > NAME_LENGTH:
+            raise InputError(f"{quoted(name)} has more than {NAME_LENGTH} characters; shorten it")
         key = name_key(name, ignore_case)
         if key == "t":
             raise InputError(f"{name!r} is the time; choose another name")
@@ -28,8 +32,37 @@ def check_names(names: Iterable[object], ignore_case: bool = False) -> None:
         seen.add(key)
 
 
-def is_name(text: str) -> bool:
-    return bool(re.fullmatch(r"\w+", plain_signs(text))) and not re.fullmatch(NUMBER, text)
+def check_arguments(names: Iterable[str]) -> tuple[str, ...]:
+    """The arguments of a function, which may be called t."""
+    arguments = tuple(name.strip() for name in names)
+    check_names(name for name in arguments if name != "t")
+    return arguments
+
+
+def constant_value(tree: Node, known: Mapping[str, float]) -> float:
+    """The value of an expression of numbers and of the lower-case names in `known`."""
+
+    def visit(item: Node, args: list[Node]) -> Node:
+        if item.op == "name":
+            key = name_key(item.value, ignore_case=True)
+            if key not in known and key not in _CONSTANTS:
+                raise InputError(
+                    f"a number is needed here, but {item.value!r} has no fixed value; "
+                    "use a definition for a quantity that depends on others"
+                )
+            return number(known[key]) if key in known else _CONSTANTS[key]
+        if item.op == "sum" or (item.op == "call" and item.value.lower() == "delay"):
+            raise InputError("a number is needed here, not a sum or a delay")
+        if item.op == "call":
+            return _built_in(name_key(item.value, ignore_case=True), args)
+        return combine(item.op, *args) if args else item
+
+    return fold([tree], visit)[0].value
+
+
+def _is_name(text: str) -> bool:
+    word = re.fullmatch(r"\w+", text) and plain_signs(text) == text
+    return bool(word) and not re.fullmatch(NUMBER, text)
 
 
 class Scope:
@@ -46,7 +79,7 @@ class Scope:
         self._ignore_case = ignore_case
         check_names(self._names, ignore_case)
         self._budget = Budget()
-        self._values = {"t": node("time"), "pi": number(math.pi), "π": number(math.pi)}
+        self._values = {"t": node("time"), **_CONSTANTS}
         for kind, names in (("state", states), ("parameter", parameters)):
             self._values |= {self._key(n): node(kind, value=i) for i, n in enumerate(names)}
         self._functions: dict[str, tuple[int, Node]] = {}
@@ -122,22 +155,15 @@ class Scope:
             count, body = self._functions[key]
             _check_count(call.value, count, args)
             return self._substitute(body, args)
-        op = ALIASES.get(key, key)
-        declared = key in self._values
         # `gamma(1 - x)` beside a parameter gamma is far more likely a product than a call.
-        if declared and (op not in ARITY or op == "gamma"):
+        if key in self._values and (ALIASES.get(key, key) not in ARITY or key == "gamma"):
             if self._values[key].op == "state" and _is_earlier_time(args[0]):
                 raise InputError(f"write a delayed state as delay({call.value}, tau)")
             raise InputError(
                 f"implicit multiplication: {call.value!r} is not a function; "
                 f"write {call.value}*(...), or just {call.value} for its present value"
             )
-        if op in ("min", "max") and len(args) > 2:
-            return reduce(lambda left, right: combine(op, left, right), args)
-        if op not in ARITY and op != "^":
-            raise unknown_name("function", call.value, [*self._functions, *ARITY])
-        _check_count(call.value, ARITY.get(op, 2), args)
-        return combine(op, *args)
+        return _built_in(key, args, self._functions)
 
     def _substitute(self, body: Node, values: list[Node]) -> Node:
         def visit(item: Node, args: list[Node]) -> Node:
@@ -147,6 +173,16 @@ class Scope:
             return combine(item.op, *args) if args else item
 
         return fold([body], visit)[0]
+
+
+def _built_in(function: str, args: list[Node], others: Iterable[str] = ()) -> Node:
+    op = ALIASES.get(function, function)
+    if op in ("min", "max") and len(args) > 2:
+        return reduce(lambda left, right: combine(op, left, right), args)
+    if op not in ARITY and op != "^":
+        raise unknown_name("function", function, [*others, *ARITY])
+    _check_count(function, ARITY.get(op, 2), args)
+    return combine(op, *args)
 
 
 def is_constant(tree: Node) -> bool:

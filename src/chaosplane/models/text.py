@@ -11,7 +11,7 @@ from pathlib import Path
 from chaosplane._errors import InputError
 from chaosplane.models import limits
 
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 # The marks of UTF-32 come first: one of them begins with a mark of UTF-16.
 _MARKS = (
@@ -63,17 +63,18 @@ def _decode(data: bytes) -> str:
     if not encodings and data.rstrip(b"\0").count(0) > len(data) / 4:
         # UTF-16 without a mark: the high byte of each ASCII character is zero.
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("the text encoding is not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    try:
+        return data.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError:
+        if encodings:
+            raise InputError(f"this is not valid {encodings[0]}; save it again as UTF-8") from None
+        # Bytes of another code page are harmless in a comment, and an error in an expression.
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def tidy(text: str) -> str:
     """Plain line ends and spaces, without invisible marks or an end-of-file character."""
-    text = re.sub("\r+\n|[\r\u2028\u2029\x85]", "\n", text.rstrip("\0\x1a\r\n"))
+    text = re.sub("\r\r?\n|[\r\u2028\u2029\x85]", "\n", text.rstrip("\0\x1a\r\n"))
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE | _SPACES)) + "\n"
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from chaosplane._errors import InputError, unknown_name
+from chaosplane.models.limits import NAME_LENGTH
 from chaosplane.models.options import DEFAULTS, formula, order_formulas
 from chaosplane.models.parser import parse
-from chaosplane.models.scope import Scope, check_names
-from chaosplane.models.spec import Formula, Spec
-from chaosplane.models.text import NUMBER, finite_number, located, name_key, plain_signs, quoted
+from chaosplane.models.scope import check_arguments, check_names, constant_value
+from chaosplane.models.spec import Spec
+from chaosplane.models.text import finite_number, located, name_key, plain_signs, quoted
 from chaosplane.models.toml_syntax import Document
 from chaosplane.models.values import by_name, find_name
 
@@ -61,8 +62,8 @@ def _check_layout(document: Document) -> None:
     for key, value in data.items():
         with located(document.where("", key, "top level")):
             if key not in (*_KEYS, *_TABLES):
-                table = isinstance(value, Mapping)
-                raise unknown_name("table" if table else "key", key, _TABLES if table else _KEYS)
+                kind, known = ("table", _TABLES) if isinstance(value, Mapping) else ("key", _KEYS)
+                raise unknown_name(kind, key[:NAME_LENGTH], known)
             if key in _TABLES and not isinstance(value, Mapping):
                 raise InputError(f"{key} must be a table; write [{key}], then one entry a line")
     if not data.get("equations"):
@@ -90,25 +91,15 @@ def _head(key: str) -> tuple[str, tuple[str, ...]]:
     found = re.fullmatch(r"(\w+)\s*\(([\w\s,]*)\)", key)
     if not found:
         return key, ()
-    arguments = tuple(argument.strip() for argument in found[2].split(","))
     with located(f"definition {quoted(key)}"):
-        check_names(argument for argument in arguments if argument.lower() != "t")
-    return found[1], arguments
+        return found[1], check_arguments(found[2].split(","))
 
 
 def _number(given: Any, where: str) -> float:
     """A number, or arithmetic on numbers in quotes, such as "8/3"."""
-    if isinstance(given, str) and not re.fullmatch(rf"\s*[-+]?({NUMBER}|[0-9.,]*)\s*", given):
+    if isinstance(given, str):
         with located(where):
-            tree = parse(given)
-        try:
-            given = Scope([], [], {}).resolve(Formula(tree, where)).value
-        except InputError:
-            given = None
-        if given is None:
-            raise InputError(
-                f"{where} must be a number; put an expression of other names in [definitions]"
-            )
+            given = constant_value(parse(given), {})
     return finite_number(given, where)
 
 

@@ -5,6 +5,7 @@ import tomllib
 from typing import Any
 
 from chaosplane._errors import InputError
+from chaosplane.models import limits
 from chaosplane.models.text import NUMBER, plain_signs, printable, quoted, tidy
 
 _HEADER = re.compile(r"\s*\[\s*[\"']?(\w+)[\"']?\s*\]\s*(?:#.*)?")
@@ -35,13 +36,14 @@ class Document:
         for count, line in enumerate(lines, start=1):
             if open_quotes:
                 open_quotes = "" if open_quotes in line else open_quotes
+            elif line.partition("#")[0].partition("=")[0].count(".") > limits.STATES:
+                # tomllib takes quadratic time and memory over a long dotted key.
+                raise InputError(f"line {count}: a name cannot hold dots; remove them")
             elif header := _HEADER.fullmatch(line):
                 table = header[1]
                 self._lines["", table] = count
             elif entry := _ENTRY.fullmatch(line):
                 key, value = entry[1].strip(), entry[2].strip()
-                if key.count(".") > 8:  # tomllib takes quadratic time and memory over these
-                    raise InputError(f"line {count}: a name cannot hold dots; remove them")
                 self._lines[table, key.strip("\"'")] = count
                 if value[:3] in ('"""', "'''") and value[:3] not in value[3:]:
                     open_quotes = value[:3]

@@ -6,7 +6,7 @@ Nothing here recurses: a long sum is a deep tree.
 
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,3 +58,10 @@ def fold(roots: Sequence[Node], visit: Callable[[Node, list[Any]], Any]) -> list
     for item in walk(roots):
         results[item] = visit(item, [results[arg] for arg in item.args])
     return [results[root] for root in roots]
+
+
+def substitute(tree: Node, replacements: Mapping[Node, Node]) -> Node:
+    def visit(item: Node, args: list[Node]) -> Node:
+        return replacements.get(item) or node(item.op, *args, value=item.value)
+
+    return fold([tree], visit)[0]

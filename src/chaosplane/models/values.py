@@ -1,11 +1,12 @@
 """The values that a user gives for a model's parameters and states, checked and put in order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from chaosplane._errors import InputError, unknown_name
+from chaosplane.models.limits import NAME_LENGTH
 from chaosplane.models.text import finite_number, name_key, printable, quoted
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ RESERVED_AXIS_NAMES = frozenset(
 """The variables and dimensions of a result, which no axis can share a name with."""
 
 
+def is_list(given: object) -> bool:
+    """Whether `given` is a list, a tuple or an array, and not text or a single number."""
+    ordered = not isinstance(given, str | Mapping | set)
+    return ordered and isinstance(given, Sized) and getattr(given, "ndim", 1) > 0
+
+
 def find_name(name: object, known: Sequence[str], kind: str, ignore_case: bool = False) -> str:
     """The spelling of `name` among `known`."""
     if isinstance(name, str):
@@ -27,7 +34,7 @@ def find_name(name: object, known: Sequence[str], kind: str, ignore_case: bool =
         for candidate in known:
             if name_key(candidate, ignore_case) == key:
                 return candidate
-    raise unknown_name(kind, name, known)
+    raise unknown_name(kind, str(name)[:NAME_LENGTH], known)
 
 
 def by_name(
@@ -63,7 +70,7 @@ def start_vector(model: "Model", start: Mapping[str, Any] | Sequence[float] | No
     """The model's start, with `start` in place of some (a mapping) or all of it (a sequence)."""
     if start is None or isinstance(start, Mapping):
         given = by_name(start or {}, model.states, "state", model._ignore_case)
-    elif np.iterable(start) and not isinstance(start, str) and len(start) == len(model.states):
+    elif is_list(start) and len(start) == len(model.states):
         given = dict(zip(model.states, start, strict=True))
     else:
         raise InputError(
