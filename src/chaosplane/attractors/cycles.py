@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosplane.attractors.evidence import Evidence
+from chaosplane.attractors.evidence import KEPT_LAPS, Evidence
 from chaosplane.attractors.watch import HIGH, LOW, SECTION
 
 LONGEST_PERIOD = 64
@@ -68,13 +68,15 @@ def confirm_period(
     evidence: Evidence, slots: np.ndarray, ruler: Ruler, suggested: np.ndarray
 ) -> np.ndarray:
     """The suggested period where it holds, else 0."""
-    confirmed = np.zeros_like(suggested)
-    for period in np.unique(suggested[suggested > 0]):
-        window = max(_FEWEST_LAPS, 2 * period)
-        points = np.flatnonzero((suggested == period) & (evidence.laps[slots] >= 2 * window))
-        if len(points):
-            holds = _holds(evidence, slots[points], ruler.take(points), period, window)
-            confirmed[points[holds]] = period
+    laps, confirmed = evidence.laps[slots], np.zeros_like(suggested)
+    # A long irregular run has had many chances to shadow a cycle, so it must repeat for longer.
+    share = 2 ** np.log2(np.clip(laps // 4, _FEWEST_LAPS, LONGEST_PERIOD)).astype(int)
+    windows = np.maximum(share, 2 * suggested)
+    trials = np.where((suggested > 0) & (laps >= 2 * windows), suggested * KEPT_LAPS + windows, 0)
+    for trial in np.unique(trials[trials > 0]):
+        points, (period, window) = np.flatnonzero(trials == trial), divmod(trial, KEPT_LAPS)
+        holds = _holds(evidence, slots[points], ruler.take(points), period, window)
+        confirmed[points[holds]] = period
     return confirmed
 
 
@@ -82,37 +84,34 @@ def _holds(
     evidence: Evidence, slots: np.ndarray, ruler: Ruler, period: int, window: int
 ) -> np.ndarray:
     back = np.arange(window)
-    # The earlier window is in phase with the last, and clear of the start of the run.
-    reach = np.minimum(evidence.laps[slots] // 3, evidence.kept_laps(slots) - window)
+    now = _sections(evidence, slots, back)
+    # An earlier turn, in phase with the last and clear of the start of the run.
+    turn = back[: 2 * period]
+    reach = np.minimum(evidence.laps[slots] // 2, evidence.kept_laps(slots) - len(turn))
     baseline = np.maximum(reach // period, 1) * period
-    now, then = (
-        _sections(evidence, slots, back),
-        _sections(evidence, slots, baseline[:, None] + back),
-    )
     if period == 1:
-        gap = np.ones(len(slots))
-        sizes = [_swing(evidence, slots, ruler, lag + back) for lag in (0, baseline[:, None])]
-    else:
-        divisors = np.flatnonzero(period % np.arange(1, period) == 0) + 1
-        gaps = np.array(
-            [
-                [
-                    ruler(laps[:, :period] - laps[:, lag : lag + period]).mean(axis=1)
-                    for lag in divisors
-                ]
-                for laps in (now, then)
-            ]
+        size, earlier = (
+            _swing(evidence, slots, ruler, turn + lag) for lag in (0, baseline[:, None])
         )
-        sizes = list(gaps[:, gaps[0].argmin(axis=0), np.arange(len(slots))])
-        gap = sizes[0]
+        gap = np.ones(len(slots))
+    else:
+        gap = size = _gap(ruler, now, period)
+        earlier = _gap(ruler, _sections(evidence, slots, turn + baseline[:, None]), period)
+    lasts = (gap > ruler.noise) & (abs(size - earlier) < _DRIFT * baseline * size)
 
     mismatch = ruler(now - now[:, back % period]).max(axis=1)
     repeats = mismatch < np.maximum(ruler.noise, _MISMATCH * gap)
-    lasts = (gap > ruler.noise) & (abs(sizes[0] - sizes[1]) < _DRIFT * baseline * sizes[0])
     # An orbit that is leaving an unstable cycle repeats less well than it did.
-    slips = [ruler(laps[:, period:] - laps[:, :-period]).max(axis=1) for laps in (now, then)]
-    attracts = (slips[0] < ruler.noise) | (slips[0] < slips[1]) & (slips[1] < 0.1 * gap)
-    return repeats & lasts & attracts
+    slips = ruler(now[:, period:] - now[:, :-period])
+    newer, older = (half.max(axis=1) for half in np.array_split(slips, 2, axis=1))
+    return repeats & lasts & (newer < np.maximum(older, ruler.noise))
+
+
+def _gap(ruler: Ruler, sections: np.ndarray, period: int) -> np.ndarray:
+    """How far the laps are from having a period that divides this one."""
+    divisors = np.flatnonzero(period % np.arange(1, period) == 0) + 1
+    shifted = (sections[:, lag : lag + period] for lag in divisors)
+    return np.min([ruler(sections[:, :period] - other).max(axis=1) for other in shifted], axis=0)
 
 
 def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray) -> np.ndarray:

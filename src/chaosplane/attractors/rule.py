@@ -39,7 +39,7 @@ class Rule:
     @property
     def noise(self) -> float:
         """The relative change in a state that integration error alone can explain."""
-        return 10 * self.method.tolerance
+        return 5 * self.method.tolerance
 
     @property
     def always_measures(self) -> bool:
@@ -62,6 +62,10 @@ class Rule:
         ruler = self._ruler(evidence, slots, window)
         suggested = np.where(stable, 0, suggest_period(evidence, slots, ruler))
         period = confirm_period(evidence, slots, ruler, suggested)
+        if measuring:
+            exponents = estimate_exponents(evidence, slots)
+            # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
+            period[_is_growing(exponents, _TRANSIENT_GROWTH / 2)] = 0
         regime = np.select(
             [stable, period == 1, period > 1],
             [Regime.STABLE, Regime.LIMIT_CYCLE, Regime.PERIOD_DOUBLING],
@@ -71,15 +75,14 @@ class Rule:
         lacks_exponent &= ~(stable & self.autonomous)
 
         if measuring:
-            exponents = estimate_exponents(evidence, slots)
             precise = last | self._is_precise(evidence, slots, exponents, lacks_exponent)
-            growing = _is_growing(exponents)
+            growing = _is_growing(exponents, _TRANSIENT_GROWTH)
             # A forced orbit can sit on an unstable solution that it was started on.
             regime[lacks_exponent & growing & stable] = Regime.UNDECIDED
             lacks_exponent &= ~precise
             aperiodic = (regime == Regime.PENDING) & moving.any(axis=1)
             # Short of the end, wait for a population that may be on its way out.
-            sure = last | (suggested == 0) & ~(falling & ~fading).any(axis=1)
+            sure = last | ~(falling & ~fading).any(axis=1)
             waited = (evidence.laps[slots] >= _CHAOS_LAPS) & (self.method.horizon is None)
             regime[aperiodic & sure & growing & precise & (waited | last)] = Regime.CHAOS
             waited &= evidence.laps[slots] >= _TORUS_LAPS
@@ -118,9 +121,9 @@ class Rule:
 _TRANSIENT_GROWTH = 10
 
 
-def _is_growing(exponents: Exponents) -> np.ndarray:
+def _is_growing(exponents: Exponents, e_folds: float) -> np.ndarray:
     lle, error = exponents.value[:, 0], exponents.error[:, 0]
-    clear = (lle > 3 * error) & (lle * exponents.duration > _TRANSIENT_GROWTH)
+    clear = (lle > 3 * error) & (lle * exponents.duration > e_folds)
     # Chaos that has just given way to a cycle still has a positive average.
     return clear & (exponents.recent > 0.3 * lle)
 

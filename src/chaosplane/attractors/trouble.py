@@ -13,10 +13,13 @@ UNBOUNDED = 1e30
 _STIFF_BLOCKS = 128
 
 
+def is_bounded(flow: Flow, z: np.ndarray) -> np.ndarray:
+    return (abs(z) < UNBOUNDED ** (1 / flow.dynamics.powers[:, None])).all(axis=0)
+
+
 def has_blown_up(flow: Flow, state: State, before: np.ndarray) -> np.ndarray:
     """Whether a block that began at time `before` left the finite numbers, or met a singularity."""
-    size = np.maximum(abs(state["low"]), abs(state["high"]))
-    blown = ~(size < UNBOUNDED ** (1 / flow.dynamics.powers[:, None])).all(axis=0)
+    blown = ~(is_bounded(flow, state["low"]) & is_bounded(flow, state["high"]))
     if flow.adaptive:
         blown |= (state["t"] < state["stop"]) & (state["t"] - before <= 1e-12 * before)
     return blown

@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 
 from chaosplane._errors import InputError, unknown_name
+from chaosplane.flows.launch import check_method, check_size
+from chaosplane.flows.method import Method
 from chaosplane.models.load import load_model
 from chaosplane.models.model import Model
 from chaosplane.models.values import check_parameters, check_start, parameter_vector, resolve_name
 from chaosplane.sweeps.dataset import SETTING_ATTRIBUTES
-from chaosplane.sweeps.engine import check_method, check_size
 from chaosplane.sweeps.grid import Grid, make_grid
 from chaosplane.sweeps.job import Job
 from chaosplane.sweeps.start import Start, resolve_start
-from chaosplane.sweeps.task import Method
 
 MAX_STARTS = 1000
-MAX_STATES = 1000
 PRECISIONS = ("float64", "float32")
 PLACEMENT_OPTIONS = ("device", "scheduler", "store", "overwrite", "progress")
 POINTS_CHECKED_AT_ONCE = 16384
@@ -46,33 +45,28 @@ def make_job(
 ) -> Job:
     """Check every argument that decides the result, and fill in the model's defaults."""
     model = load_model(model)
-    if len(model.states) > MAX_STATES:
-        raise InputError(
-            f"the model has {len(model.states):,} states, above a sweep's limit of "
-            f"{MAX_STATES:,}; use a smaller model"
-        )
     grid = make_grid(model, axes)
     parameters = _fixed_parameters(model, grid, params)
     rule, given = resolve_start(model, start)
     if precision not in PRECISIONS:
         raise unknown_name("precision", precision, PRECISIONS)
-    if rtol is not None and _duration("rtol", rtol) >= 1:
+    if rtol is not None and check_duration("rtol", rtol) >= 1:
         raise InputError(f"rtol must be below 1, not {rtol:g}; try 1e-6")
     transient, horizon = _time_limits(model, transient, horizon)
     observe = model.observe if observe is None else resolve_name(model, observe, kinds=("state",))
     step = model.step if step is None else step
     method = Method(
         observe=None if observe is None else model.states.index(observe),
-        exponents=_count("exponents", exponents, len(model.states), ", the number of states"),
+        exponents=check_count("exponents", exponents, len(model.states), ", the number of states"),
         transient=transient,
         horizon=horizon,
         rtol=None if rtol is None else float(rtol),
-        step=None if step is None else _duration("step", step),
+        step=None if step is None else check_duration("step", step),
         solver=solver,
         precision=precision,
     )
     check_method(model._system, method)
-    starts = None if starts is None else _count("starts", starts, MAX_STARTS)
+    starts = None if starts is None else check_count("starts", starts, MAX_STARTS)
     job = Job(model, grid, parameters, rule, given, starts, method)
     _check_points(job)
     return job
@@ -83,7 +77,9 @@ def default_store_name(model: Any, axes: Mapping[str, Any] | None, **options: An
     settings = {name: value for name, value in options.items() if name not in PLACEMENT_OPTIONS}
     job = make_job(model, axes, **settings)
     attributes = job.attributes()
-    digest = hashlib.sha256(json.dumps([attributes[key] for key in SETTING_ATTRIBUTES]).encode())
+    digest = hashlib.sha256(
+        json.dumps([attributes.get(key) for key in SETTING_ATTRIBUTES]).encode()
+    )
     for values in job.grid.axes.values():
         digest.update(f"{len(values)}:".encode() + values.tobytes())
     words = [re.sub(r"[^\w-]+", "-", word)[:24] for word in (job.model.name, *job.grid.axes)]
@@ -91,20 +87,19 @@ def default_store_name(model: Any, axes: Mapping[str, Any] | None, **options: An
 
 
 def _fixed_parameters(model: Model, grid: Grid, params: Mapping[str, float] | None) -> np.ndarray:
-    if params is not None and not isinstance(params, Mapping):
-        raise InputError("params must map each name to a number, as in {'a': 0.5}")
+    parameters = parameter_vector(model, params)
     for spelling in params or ():
         if (name := resolve_name(model, spelling)) in grid.axes:
             raise InputError(f"{name!r} is both an axis and a fixed value; give it only once")
-    return parameter_vector(model, params)
+    return parameters
 
 
 def _time_limits(model: Model, transient: Any, horizon: Any) -> tuple[float | None, float | None]:
     """A default of the model gives way to an option that it would contradict."""
     if transient is not None:
-        transient = _duration("transient", transient, may_be_zero=True)
+        transient = check_duration("transient", transient, may_be_zero=True)
     if horizon is not None:
-        horizon = _duration("horizon", horizon)
+        horizon = check_duration("horizon", horizon)
     if transient is None and (model.transient or 0) < (horizon or math.inf):
         transient = None if model.transient is None else float(model.transient)
     if horizon is None and model.horizon is not None and (transient or 0) < model.horizon:
@@ -117,7 +112,7 @@ def _time_limits(model: Model, transient: Any, horizon: Any) -> tuple[float | No
     return transient, horizon
 
 
-def _duration(name: str, value: Any, *, may_be_zero: bool = False) -> float:
+def check_duration(name: str, value: Any, *, may_be_zero: bool = False) -> float:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
         wanted = "0 or more" if may_be_zero else "above 0"
@@ -125,7 +120,7 @@ def _duration(name: str, value: Any, *, may_be_zero: bool = False) -> float:
     return float(value)
 
 
-def _count(name: str, value: Any, most: int, why: str = "") -> int:
+def check_count(name: str, value: Any, most: int, why: str = "") -> int:
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
     if not (whole and 1 <= value <= most):
         raise InputError(f"{name} must be a whole number from 1 to {most}{why}; got {value!r}")
