@@ -15,13 +15,6 @@ from chaosplane.models.tree import Node
 _PROBES = 12
 
 
-class _Parameters(dict):
-    """The `p` that a function receives."""
-
-    def __missing__(self, name: object) -> Any:
-        raise unknown_name("parameter", name, self)
-
-
 class FunctionSystem(DeclaredSystem):
     def __init__(
         self,
@@ -81,7 +74,7 @@ class FunctionSystem(DeclaredSystem):
 
         count = len(self.states)
         past = (lagged.reshape(-1, count),) if self.lags else ()
-        result = self._rhs(t, y, _Parameters(zip(self.parameters, p, strict=True)), *past)
+        result = self._rhs(t, y, dict(zip(self.parameters, p, strict=True)), *past)
         if result is None:
             raise InputError("rhs returned nothing; return the derivative of each state")
         if isinstance(result, Mapping) and set(result) == set(self.states):
@@ -104,6 +97,8 @@ class FunctionSystem(DeclaredSystem):
             traced = jax.make_jaxpr(self._point)(0.0, y, p, y[list(self.lags)])
         except InputError:
             raise
+        except KeyError as error:
+            raise unknown_name("parameter", error.args[0], self.parameters) from error
         except Exception as error:
             call = "rhs(t, y, p, past)" if self.lags else "rhs(t, y, p)"
             cause = printable(str(error).partition("\n")[0])

@@ -22,6 +22,7 @@ _LEFT_SIDES = {
     "fixed": re.compile(r"(\w+)"),
 }
 _SIGNED = re.compile(rf"[-+]?{NUMBER}")
+_QUOTES = "\"'“”"
 _NOISE = ("ran", "normal", "poisson")
 
 
@@ -121,7 +122,7 @@ class _Reader:
 
     def _value(self, line: int, name: str, text: str) -> float:
         """A declared value. XPPAUT reads only the number that it starts with, or else 0."""
-        tree = self._parse(text)
+        tree = self._parse(text.strip(_QUOTES))
         _refuse_noise(tree)
         value = finite_number(
             constant_value(tree, ChainMap({"t": 0.0}, self.constants)), quoted(name)
@@ -174,7 +175,7 @@ class _Reader:
                 name = name if name in start else find_name(name, states, "state")
                 start[name] = self._value(statement.line, name, text)
                 if statement.kind == "equation":
-                    varies = "t" in _mentions(Formula(self._parse(text), ""))
+                    varies = "t" in _mentions(Formula(self._parse(text.strip(_QUOTES)), ""))
                     histories[name] = None if varies else start[name]
         for name, where in self._delayed(formulas).items():
             if name in start and (history := histories.get(name, 0.0)) != start[name]:
@@ -244,4 +245,4 @@ def _declarations(text: str) -> Iterator[tuple[str, str]]:
         name, equals, value = item.partition("=")
         if not equals and not re.fullmatch(r"\w+", plain_signs(name)):
             raise InputError(f"cannot read {quoted(item)}; write name=value without spaces")
-        yield name, value.strip("\"'“”") if equals else "0"
+        yield name, value if equals else "0"

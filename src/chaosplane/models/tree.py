@@ -32,7 +32,7 @@ _LOCK = threading.Lock()
 def node(op: str, *args: Node, value: Any = None) -> Node:
     key = (op, repr(value), *map(id, args))
     with _LOCK:
-        return _NODES.setdefault(key, Node(op, args, value))
+        return _NODES.get(key) or _NODES.setdefault(key, Node(op, args, value))
 
 
 def number(value: float) -> Node:
