@@ -22,6 +22,7 @@ SAVED = {
     "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
     "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
     "windows-1252": lambda text: text.replace(" - ", " – ").encode("cp1252"),
+    "stray byte": lambda text: b"# \xe9\n" + text.replace("eps", "ε").encode(),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: text.replace(" ", "\t"),
@@ -84,6 +85,16 @@ def test_files_as_people_save_them(load, sample, derivative, suffix, save):
 def test_toml_mistakes_say_where(load, sample, old, new, message):
     with pytest.raises(InputError, match=f"^mine.toml: .*{message}"):
         load(sample(".toml").replace(old, new))
+
+
+def test_another_code_page_is_not_garbled_silently(load, sample):
+    assert load(sample(".toml").encode("cp1252")).description == "Café food web"
+    with pytest.warns(ChaosplaneWarning, match="Windows-1252"):
+        load(sample(".toml").replace("Café", "Хищник").encode("cp1251"))
+
+
+def test_a_file_copied_with_its_markdown_fence(load, sample):
+    assert load(f"```toml\n{sample('.toml')}```\n")._toml == load(sample(".toml"))._toml
 
 
 def test_any_identifier_is_a_name(load, derivative):

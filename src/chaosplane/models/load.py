@@ -1,6 +1,7 @@
 """From a name, a path or a text to a Model."""
 
 import os
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -57,10 +58,13 @@ def _from_file(path: Path, populations: bool | None) -> Model:
             raise InputError(f"there is no model file {str(path)!r}; check the path")
         raise unknown_name("model", str(path), builtin_names())
     with located(printable(path.name)):
-        text = read_text(path)
+        text, guessed = read_text(path)
         spec, notes = read_ode(text) if _is_xppaut(path) else (read_toml(text), [])
         spec.options.setdefault("name", path.stem)
         model = _build(spec, populations)
+    # Western text has few accents in a row; another code page read as Western has many.
+    if guessed and re.search(r"[^\x00-\x7f]{3}", str(model._toml)):
+        notes.append("read as Windows-1252, which may have garbled its text; save it as UTF-8")
     if len(notes) > _MOST_WARNINGS:
         notes[_MOST_WARNINGS:] = [f"{len(notes) - _MOST_WARNINGS} more warnings are not shown"]
     for note in notes:

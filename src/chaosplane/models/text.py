@@ -29,6 +29,7 @@ _SIGNS = str.maketrans(
     | dict.fromkeys("′’", "'")
     | {"ˆ": "^", "＋": "+", "（": "(", "）": ")", "≤": "<=", "≥": ">=", "≠": "!="}
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
@@ -41,8 +42,8 @@ def located(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
-def read_text(path: Path) -> str:
-    """The text of a model file, in any encoding that an editor is likely to have used."""
+def read_text(path: Path) -> tuple[str, bool]:
+    """The text of a model file, and whether some of it had to be taken as Windows-1252."""
     try:
         if not path.is_file():
             raise InputError("this is not a file; give the path of a .toml or .ode file")
@@ -52,10 +53,14 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read the file ({error.strerror})") from None
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"a model file may have at most {limits.FILE_BYTES:,} bytes")
-    text = _decode(data)
+    text, guessed = _STRAY_BYTE.subn(_western_character, _decode(data))
     if "\0" in text.rstrip("\0"):
         raise InputError("this is not a text file; save the model as plain text in UTF-8")
-    return text
+    return text, guessed > 0
+
+
+def _western_character(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _decode(data: bytes) -> str:
@@ -63,13 +68,12 @@ def _decode(data: bytes) -> str:
     if not encodings and data.rstrip(b"\0").count(0) > len(data) / 4:
         # UTF-16 without a mark: the high byte of each ASCII character is zero.
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    if not encodings:
+        return data.decode("utf-8", errors="surrogateescape")
     try:
-        return data.decode(encodings[0] if encodings else "utf-8")
+        return data.decode(encodings[0])
     except UnicodeDecodeError:
-        if encodings:
-            raise InputError(f"this is not valid {encodings[0]}; save it again as UTF-8") from None
-        # Bytes of another code page are harmless in a comment, and an error in an expression.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        raise InputError(f"this is not valid {encodings[0]}; save it again as UTF-8") from None
 
 
 def tidy(text: str) -> str:

@@ -39,6 +39,8 @@ class Document:
             elif line.partition("#")[0].partition("=")[0].count(".") > limits.STATES:
                 # tomllib takes quadratic time and memory over a long dotted key.
                 raise InputError(f"line {count}: a name cannot hold dots; remove them")
+            elif line.startswith("```"):  # copied along with an example
+                line = ""
             elif header := _HEADER.fullmatch(line):
                 table = header[1]
                 self._lines["", table] = count
