@@ -1,12 +1,13 @@
 """Hopf points along one parameter, the critical delay and the critical order among them."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from chaosplane._errors import InputError
+from chaosplane._errors import ChaosplaneWarning, InputError
 from chaosplane.models.load import load_model
 from chaosplane.models.model import Model
 from chaosplane.models.values import check_parameters, parameter_vector, resolve_name, start_vector
@@ -25,8 +26,9 @@ def hopf(
 ) -> xr.Dataset:
     """Every value of `parameter` in `interval` at which a pair of roots crosses the imaginary axis.
 
-    All branches of equilibria are followed. For populations, a crossing on a boundary face counts
-    only if no absent species can invade there. The parameter may be a delay or a fractional order.
+    All branches of equilibria are followed. The parameter may be a delay or a fractional order.
+    For populations the result is about coexistence. A crossing on a boundary face that no absent
+    species can invade is listed if coexistence has none, and otherwise named in a warning.
 
     Returns a Dataset along `crossing`, by rising value, and empty if there is none:
 
@@ -43,32 +45,18 @@ def hopf(
     system = model._system
     require_autonomous(system, model.name)
     line, start = _line(model, parameter, interval, params), start_vector(model, None)
-    crossings = [each for each in find_crossings(line, start) if not _invadable(line, each)]
+    entries = _entries(line, _listed(line, find_crossings(line, start)), start)
 
-    entries: list[tuple[Crossing, float]] = []
-    copies: list[int] = []
-    for crossing in sorted(crossings, key=lambda each: float(np.linalg.norm(each.y - start))):
-        l1 = _lyapunov(line, crossing)
-        for index, (known, known_l1) in enumerate(entries):
-            if coincide(line, crossing, known) and np.allclose(
-                [l1, crossing.transversality], [known_l1, known.transversality], 1e-4, 0, True
-            ):
-                copies[index] += 1
-                break
-        else:
-            entries.append((crossing, l1))
-            copies.append(1)
-
-    y = np.reshape([crossing.y for crossing, _ in entries], (-1, len(start)))
+    y = np.reshape([crossing.y for crossing, _, _ in entries], (-1, len(start)))
     columns = {
-        "value": np.array([crossing.value for crossing, _ in entries], float),
-        "omega": np.array([crossing.omega for crossing, _ in entries], float),
-        "transversality": np.array([crossing.transversality for crossing, _ in entries], float),
-        "l1": np.array([l1 for _, l1 in entries], float),
-        "direction": np.array([_direction(l1) for _, l1 in entries], str),
-        "stable_side": np.array([_stable_side(crossing) for crossing, _ in entries], str),
+        "value": np.array([crossing.value for crossing, _, _ in entries], float),
+        "omega": np.array([crossing.omega for crossing, _, _ in entries], float),
+        "transversality": np.array([crossing.transversality for crossing, _, _ in entries], float),
+        "l1": np.array([l1 for _, l1, _ in entries], float),
+        "direction": np.array([_direction(l1) for _, l1, _ in entries], str),
+        "stable_side": np.array([_stable_side(crossing) for crossing, _, _ in entries], str),
         "boundary": system.populations & (y == 0).any(axis=1),
-        "copies": np.array(copies, int),
+        "copies": np.array([copies for _, _, copies in entries], int),
     }
     return xr.Dataset(
         {name: ("crossing", column) for name, column in columns.items()}
@@ -101,11 +89,45 @@ def _line(
     return line
 
 
+def _listed(line: Line, crossings: list[Crossing]) -> list[Crossing]:
+    """For populations, those of coexistence, or failing that the boundary's that can be seen."""
+    if not line.system.populations:
+        return crossings
+    inner = [each for each in crossings if each.y.all()]
+    outer = [each for each in crossings if not each.y.all() and not _invadable(line, each)]
+    if inner and outer:
+        values = ", ".join(f"{each.value:.7g}" for each in outer)
+        warnings.warn(
+            f"an equilibrium that lacks a species also has a Hopf point, at "
+            f"{line.system.parameters[line.parameter]} = {values}; "
+            "for its details, narrow the interval to it",
+            ChaosplaneWarning,
+            stacklevel=3,
+        )
+    return inner or outer
+
+
+def _entries(
+    line: Line, crossings: list[Crossing], start: np.ndarray
+) -> list[tuple[Crossing, float, int]]:
+    """Each crossing with its l1 and its number of mirror images, which it stands for."""
+    entries: list[tuple[Crossing, float, int]] = []
+    for crossing in sorted(crossings, key=lambda each: float(np.linalg.norm(each.y - start))):
+        l1 = _lyapunov(line, crossing)
+        for index, (known, known_l1, copies) in enumerate(entries):
+            ours, theirs = [l1, crossing.transversality], [known_l1, known.transversality]
+            alike = np.allclose(ours, theirs, rtol=1e-4, atol=0, equal_nan=True)
+            if alike and coincide(line, crossing, known):
+                entries[index] = (known, known_l1, copies + 1)
+                break
+        else:
+            entries.append((crossing, l1, 1))
+    return entries
+
+
 def _invadable(line: Line, crossing: Crossing) -> bool:
     """Whether an absent population grows when it is rare, so that the crossing is never seen."""
     present = crossing.y[:, None] > 0
-    if not line.system.populations or present.all():
-        return False
     p = line.at(np.array([crossing.value]))
     return bool(assess(line.system, p, crossing.y[:, None], absent=present).margin[0] > 1e-9)
 

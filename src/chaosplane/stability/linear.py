@@ -63,7 +63,7 @@ def rightmost_first(roots: np.ndarray) -> np.ndarray:
 
 
 def value_and_columns(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any]:
-    """The value (row, lane) of a function of x (column, lane), and its (column, row, lane) slopes."""
+    """A function's value (row, lane) at x (column, lane), and its slopes (column, row, lane)."""
 
     def along(direction: Any) -> tuple[Any, Any]:
         return jax.jvp(function, (x,), (jnp.broadcast_to(direction[:, None], x.shape),))

@@ -56,7 +56,7 @@ def _search(jacobians: np.ndarray, spectrum: np.ndarray, orders: np.ndarray) -> 
     found = found.real + 1j * angle
     repeated = np.tril(np.abs(found[:, :, None] - found[:, None, :]) < 1e-5, -1).any(axis=2)
     none = complex(0, np.inf)
-    found = np.where(repeated | ~(angle <= np.pi), none, found)
+    found = np.where(repeated | np.isnan(found) | (angle > np.pi), none, found)
     both = np.concatenate([found, np.where(found.imag > 0, found.conj(), none)], axis=1)
     first = np.argsort(np.abs(both.imag), axis=1, kind="stable")[:, :n]
     return both[np.arange(count)[:, None], first]

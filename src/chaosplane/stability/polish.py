@@ -24,7 +24,7 @@ def polish(
         for _ in range(iterations):
             if not z.size:
                 break
-            # A ratio of determinants neither overflows nor raises at an exact root, as a solve would.
+            # A ratio of determinants cannot overflow, nor raise at an exact root as a solve does.
             nudge = 1e-8 * unit
             sign, size = np.linalg.slogdet(matrix(points, z))
             next_sign, next_size = np.linalg.slogdet(matrix(points, z + nudge))

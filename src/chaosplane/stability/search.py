@@ -7,6 +7,7 @@ from chaosplane.models.system import System
 from chaosplane.stability.linear import linearise
 from chaosplane.stability.newton import (
     Role,
+    follow,
     nearest_equilibrium,
     same,
     scattered,
@@ -44,15 +45,24 @@ def find_all(system: System, p: np.ndarray, start: np.ndarray, effort: int) -> n
         guesses = np.c_[np.zeros(n), _guesses(start, effort, signed=True)]
         roles = np.full(guesses.shape, Role.FREE.value)
     y, found = solve(system, np.repeat(p[:, None], guesses.shape[1], axis=1), guesses, roles)
-    y = y[:, found]
-    y = y[:, np.argsort(np.linalg.norm(y - start[:, None], axis=0), kind="stable")]
-    distinct = []
+    y = _distinct(system, p, y[:, found], typical_size(start))
+    return y[:, np.argsort(np.linalg.norm(y - start[:, None], axis=0), kind="stable")]
+
+
+def _distinct(system: System, p: np.ndarray, y: np.ndarray, size: np.ndarray) -> np.ndarray:
+    # Rounding blurs a multiple root into a cloud, to whose points Newton's method does not return.
+    again, _ = follow(system, np.repeat(p[:, None], y.shape[1], axis=1), y * (1 + 1e-4))
+    blurred = ~same(again, y)
+    order = np.lexsort([(y != 0).sum(axis=0), blurred])
+    y, blurred = y[:, order], blurred[order]
+    kept = []
     while y.size:
-        copies = same(y, y[:, :1])
-        # Of the copies, the one with the most exact zeros.
-        distinct.append(y[:, copies][:, (y[:, copies] == 0).sum(axis=0).argmax()])
-        y = y[:, ~copies]
-    return np.reshape(distinct, (-1, n)).T
+        first = y[:, :1]
+        near = (np.abs(y - first) <= 1e-4 * (np.abs(first) + size[:, None])).all(axis=0)
+        others = ~(same(y, first) | (blurred & near))
+        kept.append(y[:, 0])
+        y, blurred = y[:, others], blurred[others]
+    return np.reshape(kept, (-1, len(size))).T
 
 
 def on_continuum(system: System, p: np.ndarray, y: np.ndarray) -> np.ndarray:
