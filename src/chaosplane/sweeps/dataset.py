@@ -27,6 +27,7 @@ SETTING_ATTRIBUTES = (
     "start_rule",
     "start",
     "settings",
+    "starts_around",
 )
 
 Values = dict[str, np.ndarray]

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from chaosplane.attractors.outcome import PEAKS, Outcome
+from chaosplane.flows.method import Method
 from chaosplane.flows.solvers import solver_name
 from chaosplane.models.model import Model
 from chaosplane.models.values import start_vector
@@ -14,7 +16,7 @@ from chaosplane.sweeps.dataset import FORMAT_VERSION, Layout, Values
 from chaosplane.sweeps.grid import Grid, Tile
 from chaosplane.sweeps.multistart import count_outcomes, random_starts, survival_share
 from chaosplane.sweeps.start import starts_for
-from chaosplane.sweeps.task import PEAKS, Method, Outcome, Points
+from chaosplane.sweeps.task import Points
 
 LIBRARIES = ("chaosplane", "jax", "jaxlib", "diffrax", "numpy", "xarray", "zarr")
 
@@ -38,9 +40,9 @@ class Job:
     def part(self, tile: Tile) -> "Job":
         return replace(self, grid=self.grid.part(tile))
 
-    def runs(self, points: range) -> Points:
-        """What the engine labels for some points of the grid; a point's starts are adjacent."""
-        states = self.model.states
+    def runs(self) -> Points:
+        """What the engine labels. The starts of one point are adjacent."""
+        states, points = self.model.states, range(self.grid.size)
         p = self.grid.spread(self.model._system.parameters, self.parameters, points)
         given = self.grid.spread(states, self.given, points)
         pinned = np.array([state in self.grid.axes for state in states])
@@ -55,16 +57,16 @@ class Job:
         return Points(np.repeat(p, self.runs_per_point, axis=1), starts.reshape(len(states), -1))
 
     def values(self, outcome: Outcome) -> Values:
-        """The result variables and `refined`, a row for each point, from the outcome of `runs`."""
-        points = len(outcome.regime) // self.runs_per_point
-        runs = Outcome(*(x.reshape(points, self.runs_per_point, *x.shape[1:]) for x in outcome))
-        values = {name: field[:, 0].copy() for name, field in runs._asdict().items()}
-        values["refined"] = runs.refined.any(axis=1)
+        """The result variables and `refined`, shaped like the grid, from the outcome of `runs`."""
+        size, count = self.grid.size, self.runs_per_point
+        runs = Outcome(*(field.reshape(size, count, *field.shape[1:]) for field in outcome))
+        rows = {name: field[:, 0] for name, field in runs._asdict().items()}
+        rows["refined"] = runs.refined.any(axis=1)
         if self.starts is not None:
             start = start_vector(self.model, None)
-            values["outcomes"] = count_outcomes(runs, start, self.model.populations)
-            values["survival"] = survival_share(runs)
-        return values
+            rows["outcomes"] = count_outcomes(runs, start, self.model.populations)
+            rows["survival"] = survival_share(runs)
+        return {name: row.reshape(self.grid.shape + row.shape[1:]) for name, row in rows.items()}
 
     def layout(self) -> Layout:
         return Layout(
@@ -90,6 +92,7 @@ class Job:
             "solver": None if method.solver is None else solver_name(method.solver),
             "precision": method.precision,
         }
+        around = {} if self.starts is None else {"starts_around": _text(dict(model.start))}
         return {
             "format_version": FORMAT_VERSION,
             "model": model.name,
@@ -103,6 +106,7 @@ class Job:
             "populations": int(model.populations),
             "settings": _text(settings),
             "versions": _text({library: version(library) for library in LIBRARIES}),
+            **around,
         }
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from chaosplane.attractors.outcome import Outcome
 from chaosplane.attractors.regime import Regime
-from chaosplane.sweeps.task import Outcome
 
 SEED = 20_240_001
 DECADES = 1.0  # populations start within this many powers of ten of the model's start

@@ -9,7 +9,7 @@ from chaosplane.models.model import Model
 from chaosplane.models.values import start_vector
 from chaosplane.stability.newton import own_equilibrium
 
-Start = str | Mapping[str, float] | Sequence[float] | np.ndarray | None
+Start = str | Mapping[str, float] | Sequence[float] | None
 
 RULES = ("given", "equilibrium")
 NUDGE = 0.01
@@ -37,6 +37,7 @@ def starts_for(
     equilibrium, found = own_equilibrium(model._system, p, guess)
     nudged = np.array(equilibrium)
     # Raising a zero by 1% would leave the orbit on the equilibrium for ever, stable or not.
-    at_zero = (np.abs(nudged[0]) < 1e-9) & (not model.populations)
-    nudged[0] = np.where(at_zero, NUDGE, nudged[0] * (1 + NUDGE))
+    size = np.where(guess[0] == 0, 1.0, np.abs(guess[0]))
+    at_zero = (np.abs(nudged[0]) < 1e-12 * size) & (not model.populations)
+    nudged[0] = np.where(at_zero, NUDGE * size, nudged[0] * (1 + NUDGE))
     return np.where(found & ~pinned[:, None], nudged, given)

@@ -19,6 +19,7 @@ from zarr.errors import ContainsArrayError
 from zarr.storage import LocalStore
 
 from chaosplane._errors import InputError
+from chaosplane.models.load import model_from_text
 from chaosplane.sweeps.dataset import SETTING_ATTRIBUTES, VARIABLES, Layout, Values, open_store
 from chaosplane.sweeps.grid import Tile
 from chaosplane.sweeps.lock import sole_writer
@@ -140,14 +141,17 @@ def _check_same_sweep(path: Path, layout: Layout) -> None:
 
 def _first_difference(stored: xr.Dataset, layout: Layout) -> str | None:
     for key in SETTING_ATTRIBUTES:
-        old, new = stored.attrs.get(key), layout.attributes[key]
+        old, new = stored.attrs.get(key), layout.attributes.get(key)
+        if key == "fingerprint" and old != new and stored.attrs.get("model_toml"):
+            # Another release may have hashed the same equations differently.
+            old = model_from_text(stored.attrs["model_toml"])._fingerprint
         if old == new:
             continue
         if key == "fingerprint":
             return "the model's equations differ"
         if key not in ("parameters", "start", "settings"):
             return f"{key} was {old}, now {new}"
-        old, new = json.loads(old or "{}"), json.loads(new)
+        old, new = json.loads(old or "{}"), json.loads(new or "{}")
         for name in old | new:
             if old.get(name) != new.get(name):
                 return f"{name} was {old.get(name)}, now {new.get(name)}"

@@ -1,0 +1,12 @@
+# An environment for Linux with an NVIDIA GPU. In this folder:
+#   conda env create -f environment.yml && conda activate chaosplane
+# The CUDA libraries come with JAX's wheels; the machine needs only the NVIDIA driver.
+# Without a GPU, remove "cuda," below.
+name: chaosplane
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - .[cuda,cluster,notebooks]
