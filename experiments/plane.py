@@ -1,0 +1,8 @@
+"""The same as `chaosplane plane`, for example: python experiments/plane.py --x e1 --y e2"""
+
+import sys
+
+from chaosplane.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["plane", *sys.argv[1:]]))

@@ -1,0 +1,49 @@
+"""The list of commands, and how their errors and warnings reach the terminal."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from chaosplane._errors import ChaosplaneWarning, InputError
+from chaosplane.cli.analysis import equilibria, hopf
+from chaosplane.cli.models import models
+from chaosplane.cli.options import with_option_groups
+from chaosplane.cli.orbit import orbit
+from chaosplane.cli.output import complain
+from chaosplane.cli.stores import control, plot
+from chaosplane.cli.sweeps import diagram, plane
+from chaosplane.cli.view import view
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Regime maps and Lyapunov exponents for ordinary, delay and fractional equations.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (plane, diagram, orbit, equilibria, hopf, control, plot, view, models):
+    app.command()(with_option_groups(command))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", ChaosplaneWarning)
+        warnings.showwarning = _show_warning
+        try:
+            code = app(list(arguments) or ["--help"], prog_name="chaosplane", standalone_mode=False)
+        except InputError as error:
+            complain(f"error: {error}")
+            return BAD_INPUT
+        except typer.TyperException as error:
+            message = error.format_message() if hasattr(error, "format_message") else str(error)
+            complain(f"error: {message.rstrip('.')} (see --help)")
+            return BAD_INPUT
+    return code or 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    complain(f"warning: {message}")

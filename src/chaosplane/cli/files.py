@@ -1,0 +1,81 @@
+"""The files that a command writes. Each is checked before anything is computed."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chaosplane._errors import InputError, unknown_name
+from chaosplane.cli.options import FigureFlags, MapFlags
+from chaosplane.cli.parsing import items
+from chaosplane.plots.palettes import regime_colours
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RESULTS = Path("results")
+FORMATS = ("png", "pdf", "svg")
+_DPI_RANGE = (30, 1200)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"cannot write {path}: {reason}; choose another place") from error
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a file that cannot be written, and leave nothing behind."""
+    with writing(path):
+        if path.exists():
+            path.open("ab").close()
+        else:
+            nearest = next(folder for folder in path.absolute().parents if folder.exists())
+            tempfile.TemporaryFile(dir=nearest).close()
+
+
+def figure_files(flags: FigureFlags, beside: Path, ending: str = "") -> list[Path]:
+    """Check the figure flags, and name the files: by default after the store or table `beside`."""
+    if not _DPI_RANGE[0] <= flags.dpi <= _DPI_RANGE[1]:
+        raise InputError(f"--dpi must be from {_DPI_RANGE[0]} to {_DPI_RANGE[1]}, not {flags.dpi}")
+    if isinstance(flags, MapFlags):
+        regime_colours(flags.palette)
+    if flags.no_figure:
+        return []
+    beside = beside.resolve() if beside.name in ("", "..") else beside
+    stem = (beside.stem if beside.suffix in (".zarr", ".csv") else beside.name) + ending
+    formats = [name.lower().lstrip(".") for name in items(flags.formats)]
+    files = [file.expanduser() for file in flags.figure or ()]
+    files += [beside.parent / f"{stem}.{name}" for name in formats or ([] if files else ["png"])]
+    for file in files:
+        if (suffix := file.suffix.lower().lstrip(".")) not in FORMATS:
+            raise unknown_name("figure format", suffix, FORMATS)
+        if file.resolve().is_relative_to(beside.resolve()):
+            raise InputError(f"the figure {file} would be inside {beside}; choose another place")
+        check_writable(file)
+    return files
+
+
+def save_figure(
+    ds: "xr.Dataset", files: Sequence[Path], flags: FigureFlags, **options: Any
+) -> None:
+    if not files:
+        return
+
+    import matplotlib
+
+    from chaosplane.plots.figure import plot
+
+    if isinstance(flags, MapFlags):
+        variables = items(flags.variables) or None
+        options |= {"variables": variables, "palette": flags.palette, "curves": flags.curves}
+    figure = plot(ds, state=flags.state, **options)
+    for file in files:
+        # Journals ask for TrueType fonts, and matplotlib's default is Type 3.
+        with writing(file), matplotlib.rc_context({"pdf.fonttype": 42}):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(file, dpi=flags.dpi)

@@ -1,0 +1,155 @@
+"""The command that follows one point."""
+
+import csv
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from chaosplane.attractors.regime import Regime
+from chaosplane.cli.files import (
+    FORMATS,
+    RESULTS,
+    check_writable,
+    figure_files,
+    save_figure,
+    writing,
+)
+from chaosplane.cli.options import FigureFlags, Json, ModelFlags, RunFlags
+from chaosplane.cli.output import print_files, print_json, print_table, say
+from chaosplane.cli.parsing import chosen_model, state_values, sweep_options
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from chaosplane.models.model import Model
+
+_SOLVER_OPTIONS = ("rtol", "step", "solver")
+_PER_STATE = ("minimum", "mean", "maximum")
+# Under feedback the error decays at the gain's rate, so this many of its time constants suffice.
+_DECAY_TIMES = 10.0
+
+
+def orbit(
+    *,
+    t_end: Annotated[
+        float | None,
+        Option(help="The last time; by default as long as the label took.", metavar="TIME"),
+    ] = None,
+    samples: Annotated[int | None, Option(help="Rows in the CSV file.", metavar="N")] = None,
+    control: Annotated[
+        list[str] | None,
+        Option(help="Steer to the equilibrium with gains 1,2,3 or u=1,v=2.", metavar="GAINS"),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", "--csv", help="The CSV file; by default under results/.", metavar="FILE"),
+    ] = None,
+    as_json: Json = False,
+    modelling: ModelFlags,
+    running: RunFlags,
+    drawing: FigureFlags,
+) -> None:
+    """Label one point, write its orbit as CSV, and draw time series and phase portrait."""
+    model, params = chosen_model(modelling)
+    options: dict[str, Any] = sweep_options(model, running) | {"params": params}
+    gains = None if control is None else state_values(control, "--control")
+
+    from chaosplane.models.values import resolve_name
+    from chaosplane.plots.summary import describe_point
+    from chaosplane.stability.feedback import with_feedback
+    from chaosplane.sweeps.orbit import MAX_SAMPLES
+    from chaosplane.sweeps.orbit import orbit as integrate
+    from chaosplane.sweeps.settings import check_count, check_duration, default_store_name
+    from chaosplane.sweeps.sweep import sweep
+
+    # The label comes first and may take a while, so the orbit's own flags are checked before it.
+    if t_end is not None:
+        check_duration("--t-end", t_end)
+    if samples is not None:
+        check_count("--samples", samples, MAX_SAMPLES)
+    if drawing.state is not None:
+        resolve_name(model, drawing.state, kinds=("state",))
+    if gains is not None:
+        with_feedback(model, params, gains)
+        t_end = t_end or _DECAY_TIMES / min(gains.values() if isinstance(gains, dict) else gains)
+    if out is None:
+        stem, _, settings = default_store_name(model, None, **options).rpartition("_")
+        digest = hashlib.sha256(repr((settings, t_end, samples, gains)).encode()).hexdigest()
+        out = RESULTS / f"{stem}_orbit_{digest[:8]}.csv"
+    elif out.suffix.lower().lstrip(".") in FORMATS:
+        drawing = replace(drawing, figure=[out, *(drawing.figure or ())])
+        out = out.with_suffix(".csv")
+    table = out.expanduser()
+    check_writable(table)
+    figures = figure_files(drawing, table)
+
+    point = sweep(model, progress=False, **options)
+    chosen = {name: options[name] for name in ("start", *_SOLVER_OPTIONS)}
+    t_end = t_end or _time_to_show(point)
+    path = integrate(model, t_end, params=params, samples=samples, control=gains, **chosen)
+    _write_csv(path, table)
+    label, *evidence = describe_point(point)
+    heading = "Regime" if gains is None else "Regime without feedback"
+    save_figure(path.assign_attrs(label=f"{heading}: {label}"), figures, drawing)
+    if as_json:
+        ending = dict(zip(model.states, path["y"].values[-1], strict=True))
+        files = {"csv": table, "figures": figures}
+        print_json(_label_report(model, point) | {"t_end": t_end, "end": ending} | files)
+        return
+    say(f"{heading.lower()}: {label}")
+    for phrase in evidence:
+        say(phrase)
+    say("")
+    columns = [point[name].values.tolist() for name in _PER_STATE] + [path["y"].values[-1].tolist()]
+    print_table(
+        ("state", *_PER_STATE, f"at t = {t_end:g}"), list(zip(model.states, *columns, strict=True))
+    )
+    say("")
+    print_files({"csv": table, "figures": figures})
+
+
+def orbit_of_point(model: "Model", point: "xr.Dataset") -> "xr.Dataset":
+    """The orbit behind one point of a sweep, from the very start that the sweep used."""
+    from chaosplane.plots.reading import selected
+    from chaosplane.sweeps.dataset import recipe
+    from chaosplane.sweeps.orbit import orbit as integrate
+    from chaosplane.sweeps.settings import make_job
+
+    _, options = recipe(point)
+    axes = {name: [value] for name, value in selected(point).items()}
+    p, y = make_job(model, axes, params=options["params"], start=options["start"]).runs()
+    chosen = {name: options[name] for name in _SOLVER_OPTIONS}
+    params = dict(zip(model.parameters, p[:, 0], strict=True))
+    return integrate(model, _time_to_show(point), params=params, start=y[:, 0], **chosen)
+
+
+def _time_to_show(point: "xr.Dataset") -> float:
+    """The time that the label took; a point that is pending, or failed at once, has none."""
+    time = float(point["time"])
+    return time if time > 0 else 1000.0
+
+
+def _label_report(model: "Model", point: "xr.Dataset") -> dict[str, Any]:
+    report: dict[str, Any] = {"model": model.name}
+    for name, array in point.drop_vars("peaks").data_vars.items():
+        per_state = "state" in array.dims
+        values = array.values
+        report[str(name)] = dict(zip(model.states, values, strict=True)) if per_state else values
+    report["regime"] = Regime(int(point["regime"])).name.lower()
+    report["extinct"] = [state for state, lost in report["extinct"].items() if lost]
+    return report
+
+
+def _write_csv(path: "xr.Dataset", file: Path) -> None:
+    # The names of states are identifiers, so no spreadsheet takes one for a formula.
+    header = ["time", *path["state"].values.tolist()]
+    with writing(file):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("w", encoding="utf-8", newline="") as stream:
+            writer = csv.writer(stream, lineterminator="\n")
+            writer.writerow(header)
+            rows = zip(path["time"].values.tolist(), path["y"].values, strict=True)
+            writer.writerows([time, *y.tolist()] for time, y in rows)

@@ -1,0 +1,38 @@
+"""Process-wide settings, which the command may change and the library may not.
+
+JAX reads these variables when it is imported. One that the user has set is left as it is.
+"""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+
+JAX_SETTINGS = {
+    # Kernels compile in a second or two, below JAX's usual threshold for caching them.
+    "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
+    # Each worker thread then runs its kernels itself, and does not queue behind the others.
+    "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false",
+}
+
+
+def prepare_process() -> None:
+    for name, value in JAX_SETTINGS.items():
+        os.environ.setdefault(name, value)
+    if (cache := _cache_folder()).is_absolute():
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "chaosplane" / "jax"))
+    # A cache that is unwritable, full or damaged costs a compilation and nothing else.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Greek name must not crash a narrow locale, and a redirected model file must be UTF-8.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _cache_folder() -> Path:
+    """The user's cache folder; a relative path if there is no home to put it in."""
+    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA", "~/.cache")}
+    folder = os.environ.get("XDG_CACHE_HOME") or usual.get(sys.platform, "~/.cache")
+    return Path(os.path.expanduser(folder))

@@ -1,0 +1,119 @@
+"""The commands that read a store and compute nothing: plot and control."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from chaosplane._errors import InputError
+from chaosplane.attractors.regime import Regime
+from chaosplane.cli.files import figure_files, save_figure
+from chaosplane.cli.options import Json, Layer, MapFlags, Store
+from chaosplane.cli.output import print_files, print_json, print_table, say
+from chaosplane.cli.parsing import named_values
+from chaosplane.cli.reports import report_sweep
+from chaosplane.plots.text import regime_words
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FigureOut = Annotated[Path | None, Option("--out", help="The same as --figure.", metavar="FILE")]
+
+
+def plot(
+    *,
+    store: Store,
+    at: Layer = None,
+    out: FigureOut = None,
+    as_json: Json = False,
+    drawing: MapFlags,
+) -> None:
+    """Draw a store again, finished or not, without simulating."""
+    ds = stored_layer(store, at)
+    figures = _figures(drawing, out, store, ds)
+    save_figure(ds, figures, drawing)
+    report_sweep(ds, store, figures, as_json)
+
+
+def control(
+    *,
+    store: Store,
+    origin: Annotated[
+        list[str], Option("--from", help="The present value of each axis.", metavar="A=1,B=2")
+    ],
+    target: Annotated[
+        str, Option(help="stable, or non-chaotic to accept cycles too.", metavar="NAME")
+    ] = "stable",
+    margin: Annotated[
+        float | None,
+        Option(help="All within this share of the ranges must be safe too.", metavar="SHARE"),
+    ] = None,
+    at: Layer = None,
+    out: FigureOut = None,
+    as_json: Json = False,
+    drawing: MapFlags,
+) -> None:
+    """Find the smallest change of the swept values that reaches a safe state."""
+    from chaosplane.plots.reading import recorded
+    from chaosplane.sweeps.control import DEFAULT_MARGIN
+    from chaosplane.sweeps.control import control as nearest_safe
+
+    ds = stored_layer(store, at)
+    figures = _figures(drawing, out, store, ds, "_control")
+    answer = nearest_safe(
+        ds,
+        named_values(origin, "--from"),
+        target=target.replace("-", "_"),
+        margin=DEFAULT_MARGIN if margin is None else margin,
+    )
+    before = recorded(answer, "origin")
+    after = {name: float(answer[name]) for name in before}
+    # A stack is drawn at the plane that holds the answer.
+    shown = ds.isel({name: _nearest(ds, name, after[name]) for name in list(after)[2:]})
+    save_figure(shown, figures, drawing, control=answer)
+    regime = Regime(int(answer["regime"]))
+    distance, margin = float(answer["distance"]), float(answer["margin"])
+    if as_json:
+        found = {"from": before, "to": after, "regime": regime.name.lower()}
+        print_json(found | {"distance": distance, "margin": margin, "figures": figures})
+        return
+    rows = [(name, before[name], after[name], after[name] - before[name]) for name in before]
+    print_table(("axis", "from", "to", "change"), rows)
+    say("")
+    say(f"reaches: {regime_words(regime)}, with no extinction")
+    say(f"distance {distance:.3g} and safety margin {margin:g}, as shares of the axes' ranges")
+    print_files({"figures": figures})
+
+
+def stored_layer(store: Path, at: list[str] | None) -> "xr.Dataset":
+    """A stored sweep, with each axis in `at` fixed at its nearest value."""
+    from chaosplane.models.values import by_name
+    from chaosplane.plots.reading import axes_of
+    from chaosplane.sweeps.dataset import open_store
+
+    wanted = named_values(at, "--at")
+    ds = open_store(store)
+    fixed = by_name(wanted, axes_of(ds), "axis", ignore_case=True)
+    return ds.isel({name: _nearest(ds, name, value) for name, value in fixed.items()})
+
+
+def _nearest(ds: "xr.Dataset", axis: str, value: float) -> int:
+    values = ds[axis].values
+    if not values.min() <= value <= values.max():
+        raise InputError(
+            f"{axis} = {value:g} is outside the store; "
+            f"choose a value from {values.min():g} to {values.max():g}"
+        )
+    return int(abs(values - value).argmin())
+
+
+def _figures(
+    drawing: MapFlags, out: Path | None, store: Path, ds: "xr.Dataset", ending: str = ""
+) -> list[Path]:
+    from chaosplane.plots.reading import selected
+
+    if out is not None:
+        drawing = replace(drawing, figure=[out, *(drawing.figure or ())])
+    layer = "".join(f"_{name}={value:g}" for name, value in selected(ds).items())
+    return figure_files(drawing, store.expanduser(), layer + ending)

@@ -1,0 +1,106 @@
+"""What a Dataset says about itself: its axes, its states, and the run that made it."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from chaosplane._errors import unknown_name
+from chaosplane.plots.text import assignments
+
+_LISTED_VALUES = 40
+
+
+def axes_of(ds: xr.Dataset) -> list[str]:
+    return [str(name) for name in ds["regime"].dims]
+
+
+def states_of(ds: xr.Dataset) -> list[str]:
+    return [str(name) for name in np.atleast_1d(ds["state"].values)] if "state" in ds.coords else []
+
+
+def state_named(ds: xr.Dataset, name: str) -> str:
+    """The Dataset's spelling of a state; case is ignored where that leaves one match."""
+    states = states_of(ds)
+    matches = [s for s in states if s == name] or [
+        s for s in states if s.lower() == str(name).lower()
+    ]
+    if len(matches) != 1:
+        raise unknown_name("state", name, states)
+    return matches[0]
+
+
+def recorded(ds: xr.Dataset, attribute: str) -> Any:
+    """An attribute that holds JSON text; empty if the Dataset has lost it."""
+    return json.loads(ds.attrs.get(attribute) or "{}")
+
+
+def selected(ds: xr.Dataset) -> dict[str, float]:
+    """The axes of the sweep that `sel` or `isel` has since reduced to one value."""
+    return {
+        name: float(ds[name])
+        for name in recorded(ds, "axes")
+        if name in ds.coords and ds[name].ndim == 0
+    }
+
+
+def fixed_values(ds: xr.Dataset) -> tuple[dict[str, float], dict[str, float]]:
+    """The parameters, and the start values, that all points of `ds` share."""
+    parameters, start = recorded(ds, "parameters"), recorded(ds, "start")
+    for name, value in selected(ds).items():
+        (start if name in states_of(ds) else parameters)[name] = value
+    return parameters, {name: value for name, value in start.items() if name not in ds.dims}
+
+
+def ascending(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` with every axis in rising order."""
+    unsorted = [name for name in axes_of(ds) if np.any(np.diff(ds[name].values) < 0)]
+    return ds.sortby(unsorted) if unsorted else ds
+
+
+def extinction(ds: xr.Dataset) -> np.ndarray:
+    """Which states die out, with the state last; all False if the Dataset does not say."""
+    if "extinct" not in ds:
+        return np.zeros((*ds["regime"].shape, len(states_of(ds))), bool)
+    extinct = ds["extinct"]
+    if "state" not in extinct.dims:
+        extinct = extinct.expand_dims("state")
+    return extinct.transpose(*axes_of(ds), "state").values.astype(bool)
+
+
+def observed_states(ds: xr.Dataset) -> np.ndarray:
+    """The index of the state whose maxima each point holds."""
+    states, extinct = states_of(ds), extinction(ds)
+    chosen = recorded(ds, "settings").get("observe")
+    if chosen in states:
+        return np.full(ds["regime"].shape, states.index(chosen))
+    return len(states) - 1 - np.argmin(extinct[..., ::-1], axis=-1)
+
+
+def caption(ds: xr.Dataset, note: str = "") -> str:
+    """The model, its fixed parameters and the start rule: enough to run the picture again."""
+    parameters, start = fixed_values(ds)
+    sentences = [note]
+    if "model" in ds.attrs:
+        sentences.append(f"Model {ds.attrs['model']}" + _listed(": ", parameters) + ".")
+    swept = [name for name in states_of(ds) if name in ds.dims]
+    origin = ""
+    if ds.attrs.get("start_rule") == "equilibrium":
+        kind = "coexistence equilibrium" if ds.attrs.get("populations") else "equilibrium"
+        origin = f"each point's {kind}, first state raised by 1%"
+        origin += _listed("; where there is none, ", start)
+    elif start:
+        origin = _listed("given, ", start)
+    parts = [f"{' and '.join(swept)} as on the axes" if swept else "", origin]
+    if any(parts):
+        sentences.append(f"Start: {'; otherwise '.join(filter(None, parts))}.")
+    return " ".join(filter(None, sentences))
+
+
+def _listed(lead: str, values: dict[str, float]) -> str:
+    if not values:
+        return ""
+    shown = dict(list(values.items())[:_LISTED_VALUES])
+    more = f" and {len(values) - len(shown)} more" if len(shown) < len(values) else ""
+    return lead + assignments(shown) + more

@@ -1,0 +1,70 @@
+"""A sweep in a few numbers and words, for tables and labels."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from chaosplane.attractors.regime import Regime
+from chaosplane.plots.reading import ascending, axes_of, extinction, states_of
+from chaosplane.plots.text import regime_words
+
+
+def regime_counts(ds: xr.Dataset) -> dict[Regime, int]:
+    """The number of points in each regime that occurs."""
+    codes = ds["regime"].values
+    counts = {regime: int(np.count_nonzero(codes == regime.value)) for regime in Regime}
+    return {regime: count for regime, count in counts.items() if count}
+
+
+def extinction_counts(ds: xr.Dataset) -> dict[str, int]:
+    """For each state that dies out somewhere, the number of such points."""
+    extinct = extinction(ds)
+    counts = extinct.sum(axis=tuple(range(extinct.ndim - 1)))
+    return {state: int(n) for state, n in zip(states_of(ds), counts, strict=True) if n}
+
+
+def regime_intervals(ds: xr.Dataset) -> list[dict[str, Any]]:
+    """The runs of points along a sweep's one axis that share a regime and its extinctions."""
+    ds = ascending(ds)
+    values = ds[axes_of(ds)[0]].values
+    regime, period, extinct = ds["regime"].values, ds["period"].values, extinction(ds)
+    changes = (regime[1:] != regime[:-1]) | (extinct[1:] != extinct[:-1]).any(axis=1)
+    return [
+        {
+            "from": float(values[run[0]]),
+            "to": float(values[run[-1]]),
+            "points": len(run),
+            "regime": Regime(int(regime[run[0]])).name.lower(),
+            "periods": [int(k) for k in dict.fromkeys(period[run]) if k],
+            "extinct": _lost(ds, extinct[run[0]]),
+        }
+        for run in np.split(np.arange(len(values)), np.flatnonzero(changes) + 1)
+    ]
+
+
+def describe_point(point: xr.Dataset) -> list[str]:
+    """The label of one point, then each piece of evidence for it."""
+    regime = int(point["regime"])
+    phrases = [regime_words(regime)]
+    if regime == Regime.PENDING:
+        return phrases
+    if lost := _lost(point, extinction(point)):
+        phrases.append(f"extinct: {', '.join(lost)}")
+    if int(point["period"]):
+        phrases.append(f"period {int(point['period'])}")
+        phrases.append(f"cycle time {float(point['cycle_time']):.5g}")
+    lle, error = float(point["lle"]), float(point["lle_error"])
+    if np.isfinite(lle):
+        phrases.append(f"largest exponent {lle:.3g}" + (f" ± {error:.1g}" if error > 0 else ""))
+    if "spectrum" in point:
+        phrases.append("exponents " + ", ".join(f"{x:.3g}" for x in point["spectrum"].values))
+    if "outcomes" in point:
+        phrases.append(f"distinct outcomes {int(point['outcomes'])}")
+        phrases.append(f"all survive from {float(point['survival']):.0%} of starts")
+    phrases.append(f"followed to t = {float(point['time']):.4g}")
+    return phrases
+
+
+def _lost(ds: xr.Dataset, extinct: np.ndarray) -> list[str]:
+    return [state for state, gone in zip(states_of(ds), extinct, strict=True) if gone]

@@ -1,0 +1,24 @@
+"""Words and numbers for figures and the terminal. A model's text is data, never markup."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from chaosplane.attractors.regime import Regime
+
+# Text properties that keep `$` and backslashes away from mathtext and TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_REGIME_WORDS = {
+    Regime.PERIOD_DOUBLING: "period-doubling",
+    Regime.QUASI_PERIODIC: "quasi-periodic",
+}
+
+
+def regime_words(code: int) -> str:
+    regime = Regime(int(code))
+    return _REGIME_WORDS.get(regime, regime.name.lower().replace("_", " "))
+
+
+def assignments(values: Mapping[Any, float], digits: int = 6) -> str:
+    """For example `a = 1, b = 0.5`."""
+    return ", ".join(f"{name} = {value:.{digits}g}" for name, value in values.items())

@@ -1,0 +1,43 @@
+"""Datasets in the format of a sweep, with chosen labels, for tests of what reads them."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+
+def made_up_sweep(axes, regime, *, states=("u", "v", "w"), model="made-up", **variables):
+    """`regime` and each of `variables` is broadcast to its full shape."""
+    names, shape = list(axes), tuple(len(values) for values in axes.values())
+    regime = np.broadcast_to(regime, shape).astype(np.int8)
+    per_state = {"extinct": False, "minimum": 1.0, "maximum": 2.0, "mean": 1.5}
+    per_point = {
+        "period": np.select([regime == 2, regime == 3], [1, 2], 0),
+        "cycle_time": np.select([regime == 2, regime == 3], [50.0, 100.0], np.nan),
+        "lle": np.select([regime == 1, regime == 4, regime == 0], [-0.02, 0.01, np.nan], 0.0),
+        "lle_error": 1e-4,
+        "time": 1e4,
+    }
+    data = {"regime": (names, regime)}
+    for name, values in (per_point | per_state | {"peaks": 2.0} | variables).items():
+        extra = {"peaks": {"peak": 32}, "spectrum": {"exponent": 2}}.get(name, {})
+        extra = {"state": len(states)} if name in per_state else extra
+        data[name] = ([*names, *extra], np.broadcast_to(values, (*shape, *extra.values())))
+    attrs = {
+        "model": model,
+        "model_toml": "",
+        "axes": json.dumps(names),
+        "parameters": json.dumps({"f1": 3.5, "f2": 0.1}),
+        "start_rule": "given",
+        "start": json.dumps(dict.fromkeys(states, 0.5)),
+        "populations": 1,
+        "settings": "{}",
+    }
+    coords = {name: np.asarray(values, float) for name, values in axes.items()}
+    return xr.Dataset(data, coords | {"state": list(states)}, attrs)
+
+
+def made_up_orbit(states, samples=400):
+    time = np.linspace(0, 40, samples)
+    y = np.stack([np.sin(time + k) * (1 + np.exp(-time / 5)) for k in range(len(states))], axis=1)
+    return xr.Dataset({"y": (("time", "state"), y)}, {"time": time, "state": list(states)})
