@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import chaosplane as cp
 
 CLAIMS = json.loads((Path(__file__).parents[1] / "data" / "stability_claims.json").read_text())
+pytestmark = pytest.mark.filterwarnings("ignore:an equilibrium that lacks a species")
 
 
 def claims(kind):

@@ -142,7 +142,6 @@ def _shortest_step(columns: Any, residual: Any) -> Any:
 @lru_cache(maxsize=64)
 def _newton_kernel(system: System) -> Callable[[Any], Any]:
     n = len(system.states)
-    factored = np.array(system.factored)[:, None]
 
     @quick_jit
     def newton(joined: Any) -> Any:
@@ -153,9 +152,8 @@ def _newton_kernel(system: System) -> Callable[[Any], Any]:
 
         def equations(y: Any) -> Any:
             rows = list(y)
-            rates = jnp.stack(system.rates(zero, rows, p, constant_history(system, rows)))
-            rates = rates * jnp.where(factored & ~alive, y, 1.0)
-            return rates if factored.all() else rates / jnp.where(~factored & alive, y, 1.0)
+            field = jnp.stack(system.field(zero, rows, p, constant_history(system, rows)))
+            return field / jnp.where(alive, y, 1.0)
 
         def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
             count, y, status, clipped, last_length = carry
