@@ -72,8 +72,9 @@ def test_tasks_in_flight_are_bounded(client, spiral, axes, monkeypatch):
         return submitted[-1]
 
     monkeypatch.setattr(cluster, "SPARE_TASKS", 1)
+    monkeypatch.setattr(cluster, "MOST_TILES_PER_TASK", 1)
     monkeypatch.setattr(client, "submit", counting)
-    cp.sweep(spiral, axes, scheduler=client)
+    cp.sweep(spiral, axes | {"mu": axes["mu"] - 2}, scheduler=client)
     assert len(submitted) == 8
     assert max(most) <= 5
 

@@ -1,17 +1,16 @@
 """Labelling tiles on Dask workers. Dask schedules and retries; only the client stores."""
 
 import pickle
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
 from typing import Any
 
 from chaosplane._errors import InputError
 from chaosplane.sweeps.dataset import Values
 from chaosplane.sweeps.devices import counted, worker_devices
-from chaosplane.sweeps.grid import Grid, Tile
+from chaosplane.sweeps.grid import Tile
 from chaosplane.sweeps.job import Job
 from chaosplane.sweeps.local import label_locally
 
@@ -19,6 +18,8 @@ RETRIES = 2
 # Tasks beyond those that are running: they keep workers fed and make an adaptive cluster grow.
 TASKS_PER_THREAD = 2
 SPARE_TASKS = 8
+# A task ends by waiting for its slowest points, so several tiles share that wait if they can.
+MOST_TILES_PER_TASK = 16
 
 
 @contextmanager
@@ -56,49 +57,49 @@ def describe_cluster(client: Any) -> str:
 
 
 def label_on_cluster(
-    client: Any, device: str, job: Job, tiles: Iterable[Tile], on_progress: Callable[[int], None]
+    client: Any, device: str, job: Job, tiles: list[Tile], on_progress: Callable[[int], None]
 ) -> Generator[tuple[Tile, Values]]:
     """Yield the values of each tile as it finishes; `on_progress` counts finished runs."""
     import cloudpickle
     from distributed import as_completed
 
     # Sent with every task: scattered data would die with the worker that holds it.
-    packed = cloudpickle.dumps(replace(job, grid=Grid({})))
-    waiting = iter(tiles)
-    in_flight: dict[Any, Tile] = {}
+    packed = cloudpickle.dumps(job)
+    waiting = deque(tiles)
+    in_flight: set[Any] = set()
     finished = as_completed(loop=client.loop)
 
     def top_up() -> None:
-        wanted = TASKS_PER_THREAD * sum(client.nthreads().values()) + SPARE_TASKS
-        for tile in islice(waiting, max(wanted - len(in_flight), 0)):
-            task = partial(_label_tile, packed, job.grid.part(tile), device)
+        wanted = TASKS_PER_THREAD * sum(client.nthreads().values())
+        share = min(max(len(tiles) // wanted, 1), MOST_TILES_PER_TASK) if wanted else 1
+        while waiting and len(in_flight) < wanted + SPARE_TASKS:
+            taken = [waiting.popleft() for _ in range(min(share, len(waiting)))]
+            task = partial(_label_tiles, packed, taken, device)
             future = client.submit(task, pure=False, retries=RETRIES)
-            in_flight[future] = tile
+            in_flight.add(future)
             finished.add(future)
 
     try:
         top_up()
         for future in finished:
-            values = future.result()
-            tile = in_flight.pop(future)
+            labelled = future.result()
+            in_flight.remove(future)
             future.release()
             top_up()
-            on_progress(values["regime"].size * job.runs_per_point)
-            yield tile, values
+            for tile, values in labelled:
+                on_progress(values["regime"].size * job.runs_per_point)
+                yield tile, values
     finally:
         if in_flight and client.status == "running":
             client.cancel(list(in_flight))
 
 
-def _label_tile(packed: bytes, grid: Grid, device: str) -> Values:
-    job = replace(_unpack(packed), grid=grid)
+def _label_tiles(packed: bytes, tiles: list[Tile], device: str) -> list[tuple[Tile, Values]]:
     # Dask already runs one task for each of a worker's threads.
-    devices = worker_devices(device, threads=1)
-    [(_, values)] = label_locally(devices, job, grid.tiles(grid.shape))
-    return values
+    return list(label_locally(worker_devices(device, threads=1), _unpack(packed), tiles))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _unpack(packed: bytes) -> Job:
     """Unpickled once a worker: each new copy of a Python function would be compiled again."""
     return pickle.loads(packed)

@@ -1,6 +1,6 @@
 """Writing a sweep to a zarr store, tile by tile, so that any interruption can be resumed.
 
-A tile is one chunk of every variable. zarr renames each chunk into place, and the chunk of
+A tile is one chunk of every variable. Each chunk is renamed into place, and that of
 `regime` goes last, so a point never has a label without its evidence.
 """
 
@@ -40,11 +40,9 @@ class StoredResult:
 
     def __init__(self, path: Path, layout: Layout) -> None:
         self._path = path
-        # With no fill value in the metadata, other readers need every finished chunk to exist.
-        with zarr.config.set({"array.write_empty_chunks": True}):
-            group = zarr.open_group(LocalStore(path), mode="r+", zarr_format=2)
-            regime_last = sorted(layout.variables, key=lambda name: name == "regime")
-            self._arrays: dict[str, Any] = {name: group[name] for name in regime_last}
+        group = zarr.open_group(LocalStore(path), mode="r", zarr_format=2)
+        regime_last = sorted(layout.variables, key=lambda name: name == "regime")
+        self._arrays: dict[str, Any] = {name: group[name] for name in regime_last}
         self.tile_shape: tuple[int, ...] = self._arrays["regime"].chunks
 
     def missing(self, tiles: list[Tile]) -> list[Tile]:
@@ -68,9 +66,15 @@ class StoredResult:
         return missing
 
     def write(self, tile: Tile, values: Values) -> None:
+        # Assigning through zarr takes several times as long, and holds up the compute threads.
         with _writing(self._path):
             for name, array in self._arrays.items():
-                array[(*tile, ...)] = values[name]
+                chunk = np.zeros(array.chunks, array.dtype)  # whole, even at the grid's edge
+                chunk[tuple(map(slice, values[name].shape))] = values[name]
+                file = self._chunk_file(name, tile)
+                partial = file.with_name(f"{file.name}.partial")
+                partial.write_bytes(array.compressors[0].encode(chunk.ravel()))
+                partial.replace(file)
 
     def dataset(self) -> xr.Dataset:
         return open_store(self._path)
@@ -162,7 +166,7 @@ def _first_difference(stored: xr.Dataset, layout: Layout) -> str | None:
 
 
 def _label_chunks(path: Path) -> list[Path]:
-    return list((path / "regime").glob("[0-9]*"))
+    return list((path / "regime").glob("*[0-9]"))
 
 
 def _clear(path: Path) -> None:

@@ -58,7 +58,7 @@ def sweep(
         transient: The time to discard before judging a point.
         horizon: The most time that a point is integrated, the transient included.
         rtol: The relative tolerance of the adaptive solver.
-        step: The step, for delay and fractional models.
+        step: The fixed step of a delay or fractional model; for an ODE, the largest step.
         solver: A Diffrax solver or its name, such as "Kvaerno5" for a stiff model.
         precision: "float64" or "float32".
         device: "auto", "cpu" or "gpu".
