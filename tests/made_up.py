@@ -5,6 +5,28 @@ import json
 import numpy as np
 import xarray as xr
 
+# The predator persists for d < c K / (K + 1), and cycles for d < c (K - 1) / (K + 1).
+PREDATOR_PREY = """
+name = "predator-prey"
+populations = true
+
+[equations]
+prey = "prey*(1 - prey/K) - prey*predator/(1 + prey)"
+predator = "c*prey*predator/(1 + prey) - d*predator"
+
+[parameters]
+K = 3.0
+c = 0.5
+d = 0.2
+
+[start]
+prey = 1.0
+predator = 0.5
+
+[ranges]
+K = [0.5, 6]
+"""
+
 
 def made_up_sweep(axes, regime, *, states=("u", "v", "w"), model="made-up", **variables):
     """`regime` and each of `variables` is broadcast to its full shape."""

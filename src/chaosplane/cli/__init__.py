@@ -5,13 +5,19 @@ Each command imports the numerical code when it runs, so that `--help` answers a
 
 import sys
 
+INTERRUPTED = 130
+
 
 def main(arguments: list[str] | None = None) -> int:
     """Take over this process, run a command line, and return its exit code."""
-    from chaosplane.cli.runtime import prepare_process
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        from chaosplane.cli.app import run
+        from chaosplane.cli.runtime import prepare_jax, prepare_output
 
-    prepare_process()
-
-    from chaosplane.cli.app import run
-
-    return run(sys.argv[1:] if arguments is None else arguments)
+        prepare_output()
+        if arguments and arguments[0] != "models" and not {"--help", "-h"} & set(arguments):
+            prepare_jax()
+        return run(arguments)
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,7 +1,4 @@
-"""Process-wide settings, which the command may change and the library may not.
-
-JAX reads these variables when it is imported. One that the user has set is left as it is.
-"""
+"""Process-wide settings, which the command may change and the library may not."""
 
 import io
 import os
@@ -9,22 +6,31 @@ import sys
 import warnings
 from pathlib import Path
 
+# JAX reads these variables when it is imported. One that the user has set is left as it is.
 JAX_SETTINGS = {
     # Kernels compile in a second or two, below JAX's usual threshold for caching them.
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
-    # Each worker thread then runs its kernels itself, and does not queue behind the others.
-    "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false",
 }
 
 
-def prepare_process() -> None:
+def prepare_jax() -> None:
     for name, value in JAX_SETTINGS.items():
         os.environ.setdefault(name, value)
     if (cache := _cache_folder()).is_absolute():
         os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "chaosplane" / "jax"))
     # A cache that is unwritable, full or damaged costs a compilation and nothing else.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+    import jax
+
+    # Each worker thread then runs its kernels itself, and does not queue behind the others.
+    # JAX has no variable for this setting, so the one that it would have is read here.
+    wanted = os.environ.get("JAX_CPU_ENABLE_ASYNC_DISPATCH", "").lower() in ("1", "true")
+    jax.config.update("jax_cpu_enable_async_dispatch", wanted)
+
+
+def prepare_output() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Greek name must not crash a narrow locale, and a redirected model file must be UTF-8.
         encoding = None if sys.stdout.isatty() else "utf-8"

@@ -9,6 +9,7 @@ import typer
 from typer import Option
 
 from chaosplane._errors import InputError, unknown_name
+from chaosplane.cli import INTERRUPTED
 from chaosplane.cli.files import FORMATS, RESULTS, figure_files, save_figure
 from chaosplane.cli.options import Json, MapFlags, ModelFlags, RunFlags, StoreFlags
 from chaosplane.cli.output import complain
@@ -24,7 +25,6 @@ PLANE_POINTS = 256
 PLANE_POINTS_WITH_MEMORY = 96
 DIAGRAM_POINTS = 512
 LAYERS = 6
-INTERRUPTED = 130
 
 Across = Annotated[str, Option("--x", help=f"The horizontal axis: {AXIS_FORMS}.", metavar="AXIS")]
 Points = Annotated[

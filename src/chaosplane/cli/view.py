@@ -8,6 +8,7 @@ from typer import Option
 from chaosplane._errors import InputError
 from chaosplane.cli.options import Layer, Palette, Store
 from chaosplane.cli.orbit import orbit_of_point
+from chaosplane.cli.output import complain
 from chaosplane.cli.stores import stored_layer
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ def view(
     check_device(device)
     viewer = viewer_of(open_window(), ds, palette, device)
     plt.show()
+    if viewer.busy:
+        complain("waiting for the last computation to end; Ctrl-C stops it")
     viewer.close()
 
 

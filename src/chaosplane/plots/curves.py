@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from chaosplane.plots.cells import is_logarithmic
 from chaosplane.plots.reading import axes_of, fixed_values
 
 _NODES = 48
@@ -49,7 +50,12 @@ def find_curves(ds: xr.Dataset) -> Curves:
 
     def to_plane(node: np.ndarray, axis: int) -> np.ndarray:
         # Nodes are spread like the sweep's own points, so a logarithmic axis gets its share.
-        return np.interp(node, np.linspace(0, nodes - 1, len(grids[axis])), grids[axis])
+        values = grids[axis]
+        if is_logarithmic(values):
+            return np.minimum(
+                values[0] * (values[-1] / values[0]) ** (node / (nodes - 1)), values[-1]
+            )
+        return np.interp(node, np.linspace(0, nodes - 1, len(values)), values)
 
     def fields(column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         everywhere = np.ones(column.shape)

@@ -133,7 +133,7 @@ def _frame(ax: Axes, ds: xr.Dataset, y_label: str) -> None:
 
 
 def _dot_size(x: np.ndarray) -> float:
-    return float(np.clip(700 / max(1, len(np.unique(x))), 1.5, 4.5))
+    return float(np.clip(350 / max(1, len(np.unique(x))), 1.5, 4.0))
 
 
 def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, ink: str, label: str) -> Line2D:

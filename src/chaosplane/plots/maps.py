@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -13,13 +12,11 @@ from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator
 from chaosplane.attractors.regime import Regime
 from chaosplane.plots.basins import find_attractors
 from chaosplane.plots.cells import hatch_extinction, paint, paint_classes, swatch
-from chaosplane.plots.palettes import NO_VALUE, SERIES, regime_colours
+from chaosplane.plots.palettes import AREAS, NO_VALUE, regime_colours
 from chaosplane.plots.reading import ascending, axes_of, extinction, states_of
 from chaosplane.plots.sheet import label_axes
 from chaosplane.plots.text import regime_words
 from chaosplane.plots.variables import Quantity
-
-_MOST_CLASSES = 10
 
 
 def draw_regimes(ax: Axes, ds: xr.Dataset, *, palette: str = "default") -> list[Artist]:
@@ -44,14 +41,12 @@ def draw_basins(ax: Axes, ds: xr.Dataset, *, palette: str = "default") -> list[A
     """Colour each start by the attractor that it reaches, and return the legend's entries."""
     ds = ascending(ds)
     x, y = _frame(ax, ds)
-    found, names = find_attractors(ds, most=len(SERIES))
-    # Light colours first, since the largest basins come first and hatching must show on them.
-    colours = [*SERIES[4:2:-1], *SERIES[1:3], *SERIES[:4:-1], SERIES[0]][: len(names)]
+    found, names = find_attractors(ds, most=len(AREAS))
     codes = ds["regime"].values
     by_regime = regime_colours(palette)
     settled = (codes >= Regime.STABLE) & (codes <= Regime.QUASI_PERIODIC)
     index = np.where(found >= 0, found, len(names) + np.where(settled, len(by_regime), codes))
-    colours += [*by_regime, "#EEEEEE"]
+    colours = [*AREAS[: len(names)], *by_regime, "#EEEEEE"]
     names += [*map(regime_words, Regime), "other attractors"]
     paint_classes(ax, x, y, index, colours)
     handles: list[Artist] = [swatch(colours[k], names[k]) for k in np.unique(index)]
@@ -78,10 +73,11 @@ def draw_quantity(
     ticks: dict[str, Any]
     if quantity.is_count(ds):
         classes = np.unique(everywhere[np.isfinite(everywhere)])
-        shown = classes[:_MOST_CLASSES] if len(classes) else np.ones(1)
+        shown = classes[: len(AREAS)] if len(classes) else np.ones(1)
         index = np.minimum(np.searchsorted(shown, values), len(shown) - 1)
-        colours = matplotlib.colormaps["viridis"](np.linspace(0.1, 0.95, len(shown)))
-        cells = paint_classes(ax, x, y, np.ma.masked_where(np.isnan(values), index), list(colours))
+        cells = paint_classes(
+            ax, x, y, np.ma.masked_where(np.isnan(values), index), AREAS[: len(shown)]
+        )
         labels = [quantity.class_name(value) for value in shown]
         labels[-1] = ("≥" if len(classes) > len(shown) else "") + labels[-1]
         ticks = {"ticks": range(len(shown)), "format": FixedFormatter(labels)}
@@ -124,7 +120,7 @@ def _exponent_scale(values: np.ndarray, regime: np.ndarray) -> tuple[Normalize, 
         low = max(high or 10 * size, -float(values[finite].min(initial=0.0)))
     high = high or low
     low = max(low, 0.2 * high)
-    locator = MaxNLocator(4, steps=[1, 2, 5, 10])
+    locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
     ticks = np.union1d(locator.tick_values(-low, 0), locator.tick_values(0, high))
     below, above = (values < -low).any(), (values > high).any()
     return TwoSlopeNorm(0.0, -low, high), {

@@ -57,7 +57,7 @@ def orbit_figure(ds: xr.Dataset, state: str | None) -> Figure:
     if "label" in ds.attrs:
         note = f"{ds.attrs['label']}. {note}".strip()
     handles = [
-        Line2D([], [], color="0.75", linewidth=1, label="first half of the run"),
+        Line2D([], [], color="0.68", linewidth=1, label="first half of the run"),
         Line2D([], [], color=SERIES[0], linewidth=1, label="second half"),
         Line2D([], [], color=SERIES[1], linewidth=0, marker="o", markersize=3.5, label="end"),
     ]
@@ -94,7 +94,7 @@ def draw_portrait(ax: Axes, ds: xr.Dataset, states: Sequence[str] | None = None)
         names.append(f"d{names[0]}/dt")
     half = len(path[0]) // 2
     style: dict[str, Any] = {"linewidth": 0.5, "rasterized": half > _MOST_VECTOR_SAMPLES / 2}
-    ax.plot(*(values[: half + 1] for values in path), color="0.75", **style)
+    ax.plot(*(values[: half + 1] for values in path), color="0.68", **style)
     ax.plot(*(values[half:] for values in path), color=SERIES[0], **style)
     ax.plot(*(values[-1:] for values in path), "o", color=SERIES[1], markersize=3.5)
     label_axes(ax, *names[:2])

@@ -32,17 +32,9 @@ PALETTES = {
 }
 
 # Paul Tol's colour-blind-safe "muted" set, for things that are not regimes.
-SERIES = (
-    "#332288",
-    "#CC6677",
-    "#44AA99",
-    "#DDCC77",
-    "#88CCEE",
-    "#882255",
-    "#117733",
-    "#AA4499",
-    "#999933",
-)
+SERIES = ("#332288", "#CC6677", "#44AA99", "#999933", "#88CCEE", "#882255", "#117733", "#AA4499")
+# The same set for areas: light colours first, on which hatching and curves show best.
+AREAS = ("#DDCC77", *(SERIES[k] for k in (7, 2, 0, 4, 1, 6, 5, 3)))
 
 
 def regime_colours(palette: str) -> list[str]:

@@ -84,9 +84,10 @@ def stack_figure(
 
 
 def _usual_variables(ds: xr.Dataset) -> list[str]:
+    multistart = [name for name in ("outcomes", "survival") if name in ds]
     if set(axes_of(ds)) <= set(states_of(ds)) and {"minimum", "maximum", "mean"} <= set(ds):
-        return [BASINS, "regime"]
-    return [name for name in ("regime", "lle", "outcomes", "survival") if name in ds]
+        return [BASINS, *(["regime"] if np.ptp(ds["regime"].values) else []), *multistart]
+    return ["regime", *(["lle"] if "lle" in ds else []), *multistart]
 
 
 def _square_panels(columns: int, rows: int) -> Sheet:

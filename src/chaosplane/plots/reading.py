@@ -88,7 +88,8 @@ def caption(ds: xr.Dataset, note: str = "") -> str:
     origin = ""
     if ds.attrs.get("start_rule") == "equilibrium":
         kind = "coexistence equilibrium" if ds.attrs.get("populations") else "equilibrium"
-        origin = f"each point's {kind}, first state raised by 1%"
+        whose = "each point's" if set(recorded(ds, "axes")) & set(ds.dims) else "the"
+        origin = f"{whose} {kind}, first state raised by 1%"
         origin += _listed("; where there is none, ", start)
     elif start:
         origin = _listed("given, ", start)

@@ -197,6 +197,6 @@ def _legend_columns(labels: set[str], width: float) -> int:
 
 def _wrapped(caption: str, width: float) -> list[str]:
     # NUL, which `shortened` has removed from the text, holds each `name = value` together.
-    glued = shortened(caption, _LONGEST_CAPTION).replace(" = ", "\0=\0")
+    glued = shortened(caption, _LONGEST_CAPTION).replace(" = ", "\0=\0").replace(": ", ":\0")
     lines = textwrap.wrap(glued, int(width / _text_width(1, CAPTION_SIZE)), break_on_hyphens=False)
     return [line.replace("\0", " ") for line in lines]

@@ -33,7 +33,7 @@ def open_window() -> Figure:
 
     advice = "run it on a desktop or with ssh -X, or draw a file with `chaosplane plot`"
     try:
-        figure = plt.figure(figsize=(11, 7.4), dpi=100)
+        figure = plt.figure(num="chaosplane", figsize=(10.5, 6.9), dpi=100)
     except (ImportError, RuntimeError) as error:
         raise InputError(f"view cannot open a window ({error}); {advice}") from None
     if figure.canvas.required_interactive_framework is None:
@@ -105,9 +105,9 @@ class Viewer:
     def _start(
         self, doing: str, work: Callable[[], xr.Dataset], show: Callable[[xr.Dataset], None]
     ) -> None:
+        self._rest(doing)
         self._job = self._worker.submit(work), show
         self._timer.start()
-        self._rest(doing)
 
     def _draw_plane(self) -> None:
         ds = self.planes[-1]
@@ -142,6 +142,7 @@ class Viewer:
         if self.figure.canvas.toolbar is not None:
             self.figure.canvas.toolbar.update()
         self._rest()
+        self.figure.canvas.draw_idle()
 
     def _draw_orbit(self, point: xr.Dataset, orbit: xr.Dataset) -> None:
         states, place = states_of(point), self._place(point)
@@ -160,6 +161,7 @@ class Viewer:
             for ax in (self.regimes, self.exponents)
         ]
         self._rest()
+        self.figure.canvas.draw_idle()
 
     def _place(self, point: xr.Dataset) -> dict[str, float]:
         return {name: float(point[name]) for name in axes_of(self.planes[-1])}
@@ -178,16 +180,17 @@ class Viewer:
         """Set what the status line says while the pointer is off the maps; by default a hint."""
         text = text or _HINT + (" Right-click to go back." if len(self.planes) > 1 else "")
         self._resting_text = text
-        self.status.set_text(shortened(text, 200))
-        self.figure.canvas.draw_idle()
+        self._show_status(text)
 
     def _on_motion(self, event: Any) -> None:
         point = None if self.busy else self._point_under(event)
         text = self._resting_text
         if point is not None:
             text = f"{assignments(self._place(point))}: {'; '.join(describe_point(point))}"
-        if shortened(text, 200) == self.status.get_text():
-            return
+        if text != self.status.get_text():
+            self._show_status(text)
+
+    def _show_status(self, text: str) -> None:
         self.status.set_text(shortened(text, 200))
         if self.figure.canvas.supports_blit:
             # Only the status line is drawn again; the maps would make hovering sluggish.
