@@ -16,7 +16,7 @@ from chaosplane.attractors.watch import HIGH, LOW, SECTION
 LONGEST_PERIOD = 64
 _FEWEST_LAPS = 8
 # A cycle must repeat to within this share of its defining gap,
-_MISMATCH = 3e-3
+_MISMATCH = 5e-4
 # and that gap may change by this share a lap.
 _DRIFT = 3e-4
 

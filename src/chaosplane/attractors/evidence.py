@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosplane.attractors.watch import Laps
+from chaosplane.attractors.watch import NOISE, Laps
 from chaosplane.flows.dynamics import Dynamics
 from chaosplane.flows.flow import State
 
@@ -45,7 +45,8 @@ class Evidence:
         self.order = floats()  # the lowest of the equations'
         self.effort, self.blocks, self.observed = counts(), counts(), counts()
         self.absent, self.fading = np.zeros((2, slots, size), bool)
-        self.t, self.h, self.finite_t, self.failed_t = floats(), floats(), floats(), floats()
+        self.t, self.h, self.failed_t = floats(), floats(), floats()
+        self.noise = floats()  # the relative change that integration error alone can explain
         self.z, self.recent, self.top = floats(size), floats(size), floats(size)
 
         self.laps = counts()
@@ -96,7 +97,7 @@ class Evidence:
         """Take the state after a block, and say where it ends a span. A `last` block always does."""
         low, high = state["low"].T, state["high"].T
         self.t[slots], self.h[slots] = state["t"], state["h"]
-        self.finite_t[slots] = state["finite_t"]
+        self.noise[slots] = NOISE * state["tolerance"]
         self.z[slots], self.recent[slots] = state["z"][: self.dynamics.size].T, state["recent"].T
         self.top[slots] = np.maximum(self.top[slots], np.maximum(-low, high))
         self.blocks[slots] += 1

@@ -28,6 +28,7 @@ class Verdict(NamedTuple):
     regime: np.ndarray  # PENDING where the point must run on
     period: np.ndarray
     cycling: np.ndarray  # not confirmed as periodic, but close to it
+    chaotic: np.ndarray  # so far
     moving: np.ndarray  # (point, state): worth observing
 
 
@@ -35,11 +36,6 @@ class Verdict(NamedTuple):
 class Rule:
     method: Method
     autonomous: bool
-
-    @property
-    def noise(self) -> float:
-        """The relative change in a state that integration error alone can explain."""
-        return 5 * self.method.tolerance
 
     @property
     def always_measures(self) -> bool:
@@ -53,7 +49,7 @@ class Rule:
         window = evidence.window(slots)
         fading, falling = find_fading(evidence, slots, window)
         evidence.fading[slots] = fading
-        moving = ~fading & ~is_still(evidence, slots, window, self.noise)
+        moving = ~fading & ~is_still(evidence, slots, window)
         if self.autonomous:
             stable = at_stable_equilibrium(evidence, slots, window, last)
         else:
@@ -62,10 +58,12 @@ class Rule:
         ruler = self._ruler(evidence, slots, window)
         suggested = np.where(stable, 0, suggest_period(evidence, slots, ruler))
         period = confirm_period(evidence, slots, ruler, suggested)
+        stretching = np.zeros(len(slots), bool)
         if measuring:
             exponents = estimate_exponents(evidence, slots)
             # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
-            period[_is_growing(exponents, _TRANSIENT_GROWTH / 2)] = 0
+            stretching = _is_growing(exponents, _TRANSIENT_GROWTH / 2)
+            period[stretching] = 0
         regime = np.select(
             [stable, period == 1, period > 1],
             [Regime.STABLE, Regime.LIMIT_CYCLE, Regime.PERIOD_DOUBLING],
@@ -96,12 +94,12 @@ class Rule:
         if open_ended.any():
             unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)
             regime[open_ended] = np.where(unbounded, Regime.DIVERGED, Regime.UNDECIDED)[open_ended]
-        return Verdict(regime, period, suggested > 0, moving)
+        return Verdict(regime, period, suggested > 0, stretching & (suggested == 0), moving)
 
     def _ruler(self, evidence: Evidence, slots: np.ndarray, window: Window) -> Ruler:
         low, high = window.low[:, 2], window.high[:, 2]
         reach = np.maximum(np.maximum(-low, high), 1e-3 * evidence.top[slots])
-        noise = self.noise * evidence.dynamics.scale(reach.T, 0, 0).T
+        noise = evidence.noise[slots, None] * evidence.dynamics.scale(reach.T, 0, 0).T
         return Ruler.of(high - low, noise, evidence.fading[slots])
 
     def _is_precise(

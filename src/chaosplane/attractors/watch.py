@@ -15,14 +15,17 @@ from chaosplane.flows.segment import Segment
 
 # Named arrays, as a flow's State:
 #   observed   1 in the row of the observed state, else 0
-#   direction  1 while it rises, -1 while it falls; it turns only on a move larger than the noise
+#   phase      positive while it rises, and turning only on a move larger than the noise;
+#              of size 2 once this round has closed a lap, else 1
 #   extreme    its furthest value in that direction
-#   peak_t, peak_h, peak_ends, peak_area   the last step that held a maximum, and the area before it
+#   peak_t, mark0, mark1, ..., peak_area   the last step that held a maximum, and the area before it
 #   lap_low, lap_high, area                the range of z and the integral of y in the open lap
 #   low, high  the range of z in this block
 #   recent     z at the start of the last round
 #   finite_t   the last time at which z was finite
 WATCH_TIMES = ("peak_t", "finite_t")
+# Integration error alone can explain a relative change of this many tolerances.
+NOISE = 5
 
 
 class Laps(NamedTuple):
@@ -35,29 +38,32 @@ class Laps(NamedTuple):
 SECTION, LOW, HIGH, AREA = range(4)
 
 
-def start_watch(z: np.ndarray, observed: np.ndarray) -> State:
+def start_watch(flow: Flow, z: np.ndarray, observed: np.ndarray) -> State:
     """A watch with no past, on the host. z holds the states alone."""
     lanes = np.arange(z.shape[1])
     nothing = np.zeros(len(lanes))
     return {
         "observed": (np.arange(len(z))[:, None] == observed).astype(float),
-        "direction": nothing - 1,
+        "phase": nothing - 1,
         "extreme": z[observed, lanes],
-        "peak_t": nothing,
-        "peak_h": nothing,
-        "peak_ends": np.zeros((4, *z.shape)),
+        "peak_t": nothing + np.nan,
+        "mark0": nothing,
         "peak_area": 0 * z,
         "area": 0 * z,
         "finite_t": nothing,
-    } | dict.fromkeys(("lap_low", "lap_high", "low", "high", "recent"), z)
+    } | dict.fromkeys(("lap_low", "lap_high", "low", "high", "recent", *_marks(flow)[1:]), z)
 
 
-def run_block(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
-    """Advance all lanes by one block. Moves below `noise`, relative to a state, are ignored."""
+def _marks(flow: Flow) -> list[str]:
+    return [f"mark{index}" for index in range(1 + flow.marked)]
+
+
+def run_block(flow: Flow, state: State) -> tuple[State, Laps]:
+    """Advance all lanes by one block."""
 
     def run_stretch(state: State, _: None) -> tuple[State, Laps]:
         state, laps = jax.lax.scan(
-            lambda state, _: _run_round(flow, noise, state), state, length=flow.rounds
+            lambda state, _: _run_round(flow, state), state, length=flow.rounds
         )
         return flow.renormalise(state), laps
 
@@ -67,22 +73,23 @@ def run_block(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
     return flow.leave(state), Laps(*(part.reshape(-1, *part.shape[2:]) for part in laps))
 
 
-def _run_round(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
+def _run_round(flow: Flow, state: State) -> tuple[State, Laps]:
     z = state["z"][: flow.dynamics.size]
-    threshold = noise * _observe(state, flow.scale(z, state))
-    scratch = {"round_low": z, "round_high": z, "closed": jnp.zeros_like(threshold)}
+    threshold = NOISE * state["tolerance"] * _observe(state, flow.scale(z, state))
+    scratch = {"round_low": z, "round_high": z}
     state = jax.lax.fori_loop(
         0, flow.steps, lambda _, state: _step(flow, threshold, state), state | scratch
     )
-    low, high, closed = (state.pop(name) for name in scratch)
-    closed = (closed > 0) & (state["peak_h"] > 0)
+    low, high = (state.pop(name) for name in scratch)
+    closed = abs(state["phase"]) > 1
     t, section, area = _locate_peak(flow, state)
     lap_low, lap_high = jnp.minimum(state["lap_low"], low), jnp.maximum(state["lap_high"], high)
     end = state["z"][: flow.dynamics.size]
     state = dict(
         state,
-        peak_h=jnp.where(closed, 0, state["peak_h"]),
-        area=state["area"] - jnp.where(closed, area, 0),
+        phase=jnp.sign(state["phase"]),
+        peak_t=jnp.where(closed, jnp.nan, state["peak_t"]),
+        area=state["area"] - jnp.where(closed & ~jnp.isnan(t), area, 0),
         lap_low=jnp.where(closed, end, lap_low),
         lap_high=jnp.where(closed, end, lap_high),
         low=jnp.minimum(state["low"], low),
@@ -94,41 +101,42 @@ def _run_round(flow: Flow, noise: float, state: State) -> tuple[State, Laps]:
 
 
 def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
-    size, rising, closed = flow.dynamics.size, old["direction"] > 0, old["closed"] > 0
+    size, phase = flow.dynamics.size, old["phase"]
     # A round has room for one lap, so a lane that nears its second maximum waits.
-    new = flow.step(old, wait=closed & rising)
+    new = flow.step(old, wait=phase > 1)
     h = (new["t"] - old["t"]).astype(threshold.dtype)
     ends = [part[:size] for part in (old["z"], old["slope"], new["z"], new["slope"])]
     segment = Segment(old["t"], h, *ends)
     seen = segment.map_rows(lambda rows: _observe(old, rows))
-    holds_peak = ~closed & (seen.slope0 > 0) & (seen.slope1 <= 0)
-    advance = old["direction"] * (seen.z1 - old["extreme"])
+    holds_peak = (abs(phase) == 1) & (seen.slope0 > 0) & (seen.slope1 <= 0)
+    marks = dict(zip(_marks(flow), flow.mark(segment, seen.rough_turn()), strict=True))
+    marks |= {"peak_t": old["t"], "peak_area": old["area"]}
+    advance = jnp.where(phase > 0, seen.z1 - old["extreme"], old["extreme"] - seen.z1)
     turns = advance < -threshold
-    furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
+
+    low = high = segment.z1
+    if flow.adaptive and not flow.dynamics.tangents:
+        # The few laps that confirm a cycle are sampled too sparsely by the long steps alone.
+        furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
+        low, high = jnp.minimum(low, furthest), jnp.maximum(high, furthest)
+        area = _area(flow, segment, 1.0, segment.z1)
+    else:
+        area = 0.5 * h * (flow.dynamics.decode(segment.z0) + flow.dynamics.decode(segment.z1))
     return dict(
         new,
-        direction=jnp.where(turns, -old["direction"], old["direction"]),
+        **{name: jnp.where(holds_peak, mark, old[name]) for name, mark in marks.items()},
+        phase=jnp.where(turns, jnp.where(phase > 0, -2, -phase), phase),
         extreme=jnp.where(turns | (advance > 0), seen.z1, old["extreme"]),
-        closed=jnp.where(turns & rising, 1, old["closed"]),
-        peak_t=jnp.where(holds_peak, old["t"], old["peak_t"]),
-        peak_h=jnp.where(holds_peak, h, old["peak_h"]),
-        peak_ends=jnp.where(holds_peak, jnp.stack(ends), old["peak_ends"]),
-        peak_area=jnp.where(holds_peak, old["area"], old["peak_area"]),
-        area=old["area"] + _area(flow, segment, 1.0, segment.z1),
-        round_low=jnp.minimum(old["round_low"], jnp.minimum(furthest, segment.z1)),
-        round_high=jnp.maximum(old["round_high"], jnp.maximum(furthest, segment.z1)),
+        area=old["area"] + area,
+        round_low=jnp.minimum(old["round_low"], low),
+        round_high=jnp.maximum(old["round_high"], high),
     )
 
 
 def _locate_peak(flow: Flow, state: State) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The time, the state and the lap's area at the remembered maximum."""
-
-    def observe(rows: jax.Array) -> jax.Array:
-        return _observe(state, rows)
-
-    segment = Segment(state["peak_t"], state["peak_h"], *state["peak_ends"])
-    segment = flow.shorten(state, segment, segment.map_rows(observe).rough_turn())
-    theta = segment.map_rows(observe).turn()
+    segment = flow.recall(state, state["peak_t"], [state[name] for name in _marks(flow)])
+    theta = segment.map_rows(lambda rows: _observe(state, rows)).turn()
     section = segment.at(theta)
     area = state["peak_area"] + _area(flow, segment, theta, section)
     return segment.t + theta * segment.h, section, area

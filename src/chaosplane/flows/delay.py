@@ -43,12 +43,12 @@ class DelayFlow(Flow):
     def widest(self) -> float:
         return max(8, 2**17 // self.length)
 
-    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
+    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray, tolerance: float) -> State:
         system = self.dynamics.system
         history = y[list(system.lags)]
         due = _NODES - system.delays(p) / h  # in steps after the start of the step that needs it
         age = np.maximum(0, np.floor(-due))
-        return super().launch(p, y, h) | {
+        return super().launch(p, y, h, tolerance) | {
             "lagged": history,
             "newest": np.broadcast_to(history, due.shape),
             "ring": np.broadcast_to(history, (self.length, *due.shape)),

@@ -1,6 +1,7 @@
 """The interface between a kind of equation and everything that watches it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -14,6 +15,7 @@ from chaosplane.flows.segment import Segment
 # Named arrays whose last axis counts the lanes. Every flow has:
 #   t, stop   the lane's time, and the time that it must not pass; always float64
 #   h         its step
+#   tolerance its relative error a step; a fixed step only takes it as the level of noise
 #   z         its state and tangents, in the coordinates of Dynamics
 #   p, fading the other arguments of Dynamics
 #   reach     the recent largest |z| of each state
@@ -42,6 +44,7 @@ class Flow(ABC):
     extended: ClassVar[tuple[str, ...]]
     # The share of its reach below which a population that is not rooted is no longer resolved.
     floor: ClassVar[float] = 1e-4
+    marked: ClassVar[int] = 4
 
     @property
     def block(self) -> int:
@@ -57,13 +60,14 @@ class Flow(ABC):
         """Whether the steps are those of a solver from Diffrax, which cost far more than ours."""
         return False
 
-    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
+    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray, tolerance: float) -> State:
         """The lanes at time 0, without tangents, on the host."""
         z = self.dynamics.encode(y)
         return {
             "t": np.zeros_like(h),
             "stop": np.full_like(h, np.inf),
             "h": h,
+            "tolerance": np.full_like(h, tolerance),
             "z": z,
             "p": p,
             "fading": np.zeros_like(z),
@@ -94,9 +98,13 @@ class Flow(ABC):
     def step(self, state: State, wait: jax.Array) -> State:
         """Try one step. An adaptive flow leaves the lanes that should `wait` where they are."""
 
-    def shorten(self, state: State, segment: Segment, theta: jax.Array) -> Segment:
-        """A segment on which the cubic is accurate near `theta` of this one."""
-        return segment
+    def mark(self, segment: Segment, theta: jax.Array) -> tuple[jax.Array, ...]:
+        """What `recall` needs of a step: a length, and then `marked` arrays like the states."""
+        return segment[1:]
+
+    def recall(self, state: State, t: jax.Array, marks: Sequence[jax.Array]) -> Segment:
+        """A segment from time t whose cubic is accurate near the `theta` that was marked."""
+        return Segment(t, *marks)
 
     def renormalise(self, state: State) -> State:
         """Bring the tangent, with all its history or memory, back to length 1."""

@@ -33,14 +33,14 @@ class FractionalFlow(Flow):
     stretches: ClassVar[int] = 8
     extended: ClassVar[tuple[str, ...]] = ("z", "origin", "f", "last_rise", "modes")
 
-    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
+    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray, tolerance: float) -> State:
         order = self.dynamics.system.orders(p)
         if self.one_order:
             order = order[:1]
         unit = h**order
         kernel = unit / np.vectorize(math.gamma)(order)
         decay = np.exp(-self.memory.rates)[:, None, None]
-        return super().launch(p, y, h) | {
+        return super().launch(p, y, h, tolerance) | {
             "origin": y,
             "f": np.zeros((3, *y.shape)),
             "last_rise": np.zeros((2, *y.shape)),

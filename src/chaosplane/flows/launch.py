@@ -109,7 +109,8 @@ def launch(
         choice = np.minimum(effort, 1)
         rtol = method.tolerance
         solvers = (resolve_solver(solver, rtol) for solver in (method.solver, STIFF_SOLVER))
-        flows = [OdeFlow(dynamics, rtol, method.step, solver) for solver in solvers]
+        flows = [OdeFlow(dynamics, method.step, solver) for solver in solvers]
     for index in np.unique(choice):
         points = np.flatnonzero(choice == index)
-        yield flows[index], points, flows[index].launch(p[:, points], y[:, points], h[points])
+        flow = flows[index]
+        yield flow, points, flow.launch(p[:, points], y[:, points], h[points], method.tolerance)

@@ -1,5 +1,6 @@
 """Ordinary equations: every lane chooses its own steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -17,7 +18,6 @@ FIRST_STEP = 1e-3
 
 @dataclass(frozen=True)
 class OdeFlow(Flow):
-    rtol: float
     longest_step: float | None = None
     solver: Any = None
 
@@ -27,6 +27,7 @@ class OdeFlow(Flow):
     adaptive: ClassVar[bool] = True
     extended: ClassVar[tuple[str, ...]] = ("z",)
     floor: ClassVar[float] = 1e-30
+    marked: ClassVar[int] = 1
 
     @property
     def widest(self) -> float:
@@ -36,9 +37,6 @@ class OdeFlow(Flow):
     @property
     def general_solver(self) -> bool:
         return self.solver is not None
-
-    def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> State:
-        return super().launch(p, y, h) | {"last_error": np.ones_like(h)}
 
     def enter(self, state: State) -> State:
         # A root too small to hold would force short steps for ever; its population is gone.
@@ -62,7 +60,6 @@ class OdeFlow(Flow):
         error = self._squared_error(state, z1, error)
         moving = ~wait & (left > 0)
         accept = moving & (error <= 1)
-        factor, last_error = _step_factor(error, state["last_error"])
         # Where nothing moves, steps still grow only in proportion to the time.
         longest = self.longest_step or (1 + 0.05 * t).astype(z.dtype)
         state = dict(
@@ -70,8 +67,7 @@ class OdeFlow(Flow):
             t=jnp.where(accept, jnp.where(wanted >= left, state["stop"], t + h), t),
             z=jnp.where(accept, z1, z),
             slope=jnp.where(accept, slope1, state["slope"]),
-            h=jnp.where(moving, jnp.minimum(h * factor, longest), wanted),
-            last_error=jnp.where(accept, last_error, state["last_error"]),
+            h=jnp.where(moving, jnp.minimum(h * _step_factor(error), longest), wanted),
         )
         # Within a few steps every tangent would turn toward the first.
         return self._orthonormalise(state) if self.dynamics.tangents > 1 else state
@@ -79,20 +75,24 @@ class OdeFlow(Flow):
     def _squared_error(self, state: State, z1: jax.Array, error: jax.Array) -> jax.Array:
         size, tangents = self.dynamics.size, self.dynamics.tangents
         scale = self.scale(jnp.maximum(abs(state["z"][:size]), abs(z1[:size])), state)
-        squared = total((error[:size] / scale) ** 2) * (1 / (size * self.rtol**2))
+        squared = total((error[:size] / scale) ** 2) / (size * state["tolerance"] ** 2)
         # A tangent needs less accuracy than the orbit, but an unstable step would fake an exponent.
-        allowed = min(1e-3, self.rtol * (1e3 if tangents == 1 else 1e2))
+        allowed = 1e-3 if tangents == 1 else 1e-4
         for vector in range(1, tangents + 1):
             rows = slice(vector * size, (vector + 1) * size)
             ratio = total(error[rows] ** 2) / (total(state["z"][rows] ** 2) * allowed**2)
             squared = jnp.where(ratio > squared, ratio, squared)
         return squared
 
-    def shorten(self, state: State, segment: Segment, theta: jax.Array) -> Segment:
-        plain = replace(self, dynamics=replace(self.dynamics, tangents=0))
-        h = segment.h * jnp.clip(theta, 1e-3, 1)
-        z1, slope1, _ = plain._try(state, segment.t, h, segment.z0, segment.slope0)
-        return Segment(segment.t, h, segment.z0, segment.slope0, z1, slope1)
+    def mark(self, segment: Segment, theta: jax.Array) -> tuple[jax.Array, ...]:
+        # The cubic of a long step is too rough, so the step is taken again, only up to theta.
+        return segment.h * jnp.clip(theta, 1e-3, 1), segment.z0
+
+    def recall(self, state: State, t: jax.Array, marks: Sequence[jax.Array]) -> Segment:
+        plain, (h, z) = replace(self, dynamics=replace(self.dynamics, tangents=0)), marks
+        slope = plain.dynamics(t, z, state["p"], state["fading"])
+        z1, slope1, _ = plain._try(state, t, h, z, slope)
+        return Segment(t, h, z, slope, z1, slope1)
 
     def renormalise(self, state: State) -> State:
         if self.dynamics.tangents <= 1:
@@ -115,13 +115,8 @@ class OdeFlow(Flow):
         return dict(state, z=jnp.concatenate(z), slope=jnp.concatenate(slope), growth=growth)
 
 
-def _step_factor(squared_error: jax.Array, last: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """A PI controller, error^(-3/16) * last error^(1/16), and what it keeps of this error.
-
-    The exponents are those that square roots give: a general power costs a third of a step.
-    """
+def _step_factor(squared_error: jax.Array) -> jax.Array:
+    """0.82 * error^(-3/16). Square roots give that power; a general one costs a third of a step."""
     bounded = jnp.where(squared_error < 1e8, jnp.maximum(squared_error, 1e-8), 1e8)
     eighth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(bounded.astype(jnp.float32)))))
-    sixteenth = jnp.sqrt(eighth)
-    factor = 0.9 * last / (eighth * sixteenth)
-    return factor.astype(last.dtype), sixteenth.astype(last.dtype)
+    return (0.82 / (eighth * jnp.sqrt(eighth))).astype(squared_error.dtype)

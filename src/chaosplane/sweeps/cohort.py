@@ -47,7 +47,7 @@ class Layout:
         return state
 
 
-def block_function(flow: Flow, noise: float, layout: Layout) -> Callable[[jax.Array], Any]:
+def block_function(flow: Flow, layout: Layout) -> Callable[[jax.Array], Any]:
     """One block as a function of a table, which is the only thing that crosses to the device."""
 
     def advance(table: jax.Array) -> tuple[jax.Array, Laps]:
@@ -55,14 +55,14 @@ def block_function(flow: Flow, noise: float, layout: Layout) -> Callable[[jax.Ar
             name: rows if name in TIMES + WATCH_TIMES else rows.astype(flow.dynamics.precision)
             for name, rows in layout.unpack(table).items()
         }
-        state, laps = run_block(flow, noise, state)
+        state, laps = run_block(flow, state)
         return layout.pack(state, jnp), laps
 
     return advance
 
 
 @functools.lru_cache(maxsize=64)
-def _compiler(flow: Flow, noise: float, layout: Layout, width: int, device: Any) -> Callable:
+def _compiler(flow: Flow, layout: Layout, width: int, device: Any) -> Callable:
     """Threads that want the same block wait for one compilation; other blocks are not held up."""
     lock = threading.Lock()
 
@@ -70,7 +70,7 @@ def _compiler(flow: Flow, noise: float, layout: Layout, width: int, device: Any)
     def compile_block() -> Callable:
         sharding = jax.sharding.SingleDeviceSharding(device)
         table = jax.ShapeDtypeStruct((width, layout.columns), jnp.float64, sharding=sharding)
-        lowered = jax.jit(block_function(flow, noise, layout)).lower(table)
+        lowered = jax.jit(block_function(flow, layout)).lower(table)
         try:
             return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
         except jax.errors.JaxRuntimeError:
@@ -94,10 +94,10 @@ class Cohort:
     every grid, and so is each point's result, to the last bit.
     """
 
-    def __init__(self, flow: Flow, noise: float, layout: Layout, width: int, device: Any) -> None:
+    def __init__(self, flow: Flow, layout: Layout, width: int, device: Any) -> None:
         self.flow, self.layout, self.width = flow, layout, width
         with _compiler_lock:
-            self._compiled = _compiler(flow, noise, layout, width, device)
+            self._compiled = _compiler(flow, layout, width, device)
         self._queue: list[tuple[np.ndarray, np.ndarray]] = []
         self.turns_waited = 0
 

@@ -92,7 +92,7 @@ class Lanes:
         evidence.begin(slots, evidence.dynamics.size - 1 if observe is None else observe)
         p, y = evidence.parameters[slots].T, evidence.start[slots].T
         for flow, points, state in launch(self._system, self._method, p, y, evidence.effort[slots]):
-            watch = start_watch(state["z"], evidence.observed[slots[points]])
+            watch = start_watch(flow, state["z"], evidence.observed[slots[points]])
             self._join(flow, slots[points], state | watch)
 
     def _join(self, flow: Flow, slots: np.ndarray, state: State) -> None:
@@ -100,7 +100,7 @@ class Lanes:
         if flow not in self._cohorts:
             layout = Layout.of(state)
             width = lane_width(flow, layout, self._device)
-            self._cohorts[flow] = Cohort(flow, self._rule.noise, layout, width, self._device)
+            self._cohorts[flow] = Cohort(flow, layout, width, self._device)
         self._cohorts[flow].add(slots, self._cohorts[flow].layout.pack(state))
 
     def _review(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
@@ -109,12 +109,14 @@ class Lanes:
         regime, effort = find_trouble(flow, evidence, slots, state)
         last = schedule.is_over(flow, evidence, slots, state)
         due = evidence.add_block(slots, state, last) & (regime == Regime.PENDING) & (effort == 0)
-        due &= last | schedule.may_judge(flow, evidence.t[slots])
+        due &= last | schedule.may_judge(evidence.t[slots])
         period, cycling = np.zeros(len(slots), int), np.zeros(len(slots), bool)
         if due.any():
             verdict = self._rule.judge(evidence, slots[due], measuring, last[due])
             regime[due], period[due], cycling[due] = verdict[:3]
-            self._aim_watch(state, slots, np.flatnonzero(due), verdict)
+            if flow.adaptive and measuring:
+                state["tolerance"][due] = schedule.tolerance(evidence, slots[due], verdict)
+            self._aim_watch(flow, state, slots, np.flatnonzero(due), verdict)
             effort += needs_implicit_solver(flow, evidence, slots, regime)
 
         again = effort > 0
@@ -137,7 +139,7 @@ class Lanes:
         cohort.add(slots[staying], table[staying])
 
     def _aim_watch(
-        self, state: State, slots: np.ndarray, lanes: np.ndarray, verdict: Verdict
+        self, flow: Flow, state: State, slots: np.ndarray, lanes: np.ndarray, verdict: Verdict
     ) -> None:
         """Observe the chosen state while it lives and moves, and else the last one that does."""
         evidence, slots, moving = self._evidence, slots[lanes], verdict.moving
@@ -150,7 +152,7 @@ class Lanes:
         if change.any():
             slots, lanes = slots[change], lanes[change]
             evidence.observed[slots], evidence.laps[slots] = observed[change], 0
-            for name, rows in start_watch(evidence.z[slots].T, observed[change]).items():
+            for name, rows in start_watch(flow, evidence.z[slots].T, observed[change]).items():
                 state[name][..., lanes] = rows
 
     def _start_measuring(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
