@@ -24,7 +24,8 @@ def test_notebook_runs_and_its_sliders_draw_an_orbit(path, tmp_path):
     client.execute(env=os.environ | {"CHAOSPLANE_NOTEBOOK_N": "3"})
 
     for cell in notebook.cells:
-        if cell.cell_type == "code" and cell.source.splitlines()[-1].startswith("cp.plot("):
+        last_line = cell.source.splitlines()[-1]
+        if last_line.startswith("cp.plot(") and "savefig" not in last_line:
             assert "image/png" in cell.outputs[-1]["data"]
     # An error inside a slider's callback stops no cell: it only lands in the widget's output.
     widgets = notebook.metadata["widgets"]["application/vnd.jupyter.widget-state+json"]["state"]

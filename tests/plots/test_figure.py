@@ -157,6 +157,10 @@ def test_diagram_never_passes_off_one_states_maxima_as_anothers():
     ax = cp.plot(ds, state="u").axes[1]
     assert ax.get_ylabel() == "Range of u"
     assert ax.lines[0].get_ydata().tolist() == [7, 7]
+    assert (
+        cp.plot(made_up_sweep({"a": [0]}, 2, maximum=[2, 2, 1])).axes[1].get_ylabel()
+        == "Maxima of v"
+    )
     observed = ds.assign_attrs(settings='{"observe": "u"}')
     assert cp.plot(observed).axes[1].get_ylabel() == "Maxima of u"
 
@@ -223,7 +227,7 @@ def test_a_million_speckled_points_make_a_small_vector_file(format):
     ds = made_up_sweep(axes, random.integers(1, 5, (1024, 1024)), extinct=extinct)
     file = io.BytesIO()
     cp.plot(ds).savefig(file, format=format)
-    assert 1e4 < file.tell() < 3e6
+    assert 1e4 < file.tell() < 4e6
 
 
 def test_figures_show_in_notebooks_and_leave_nothing_behind():
@@ -248,6 +252,8 @@ def test_figures_show_in_notebooks_and_leave_nothing_behind():
         (made_up_sweep(AXES, 1), {"variables": []}, "no variable"),
         (made_up_sweep(AXES, 1), {"state": "z"}, "unknown state"),
         (made_up_sweep(AXES, 1), {"control": {"a": 1}}, "result of chaosplane.control"),
+        (made_up_sweep(AXES, 1).isel(b=0, state=0), {}, "pass state="),
+        (made_up_sweep({}, 1)[["regime"]], {}, "peaks has been dropped"),
         (made_up_orbit("xy"), {"variables": "lle"}, "leave it out"),
     ],
 )

@@ -123,7 +123,7 @@ def orbit_of_point(model: "Model", point: "xr.Dataset") -> "xr.Dataset":
     p, y = make_job(model, axes, params=options["params"], start=options["start"]).runs()
     chosen = {name: options[name] for name in _SOLVER_OPTIONS}
     params = dict(zip(model.parameters, p[:, 0], strict=True))
-    return integrate(model, _time_to_show(point), params=params, start=y[:, 0], **chosen)
+    return integrate(model, _time_to_show(point), params=params, start=y[:, 0].tolist(), **chosen)
 
 
 def _time_to_show(point: "xr.Dataset") -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from chaosplane.attractors.regime import Regime
-from chaosplane.plots.reading import axes_of, extinction
+from chaosplane.plots.reading import axes_of, extinction, per_state
 from chaosplane.plots.text import regime_words
 
 # Two orbits share an attractor if they differ by less than this share of its width. A finite run
@@ -24,8 +24,7 @@ def find_attractors(ds: xr.Dataset, *, most: int) -> tuple[np.ndarray, list[str]
     """
     regime, period = ds["regime"].values.ravel(), ds["period"].values.ravel()
     low, high, mean = (
-        ds[name].transpose(*axes_of(ds), "state").values.reshape(regime.size, -1)
-        for name in ("minimum", "maximum", "mean")
+        per_state(ds, name).reshape(regime.size, -1) for name in ("minimum", "maximum", "mean")
     )
     extinct = extinction(ds).reshape(regime.size, -1)
     low, high, mean = (np.where(extinct, 0.0, values) for values in (low, high, mean))

@@ -44,7 +44,7 @@ def span_axis(ax: Axes, which: str, values: np.ndarray) -> None:
     edges = cell_edges(values)
     if is_logarithmic(values):
         ax.set(**{f"{which}scale": "log"})
-    elif len(values) == 1:
+    elif len(values) <= 3 and is_even(values):
         ax.set(**{f"{which}ticks": values})
     else:
         # Narrow ranges need long labels, and so fewer of them.

@@ -110,6 +110,7 @@ def draw_along_axis(ax: Axes, ds: xr.Dataset, lines: Sequence[Quantity]) -> list
         ax.axhline(0, color="0.6", linewidth=0.6)
     if first.is_count(ds):
         ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    by_state = "state" in ds[first.variable].dims
     handles: list[Artist] = []
     for number, quantity in enumerate(lines):
         handles += ax.plot(
@@ -120,7 +121,7 @@ def draw_along_axis(ax: Axes, ds: xr.Dataset, lines: Sequence[Quantity]) -> list
             marker=".",
             markersize=_dot_size(x) if first.is_count(ds) or len(x) < 100 else 0.8,
             markeredgewidth=0,
-            label=quantity.title,
+            label=f"{first.variable} of {quantity.detail}" if by_state else quantity.title,
         )
     return handles if len(lines) > 1 else []
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
-from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedFormatter, MaxNLocator, StrMethodFormatter
 
 from chaosplane.attractors.regime import Regime
 from chaosplane.plots.basins import find_attractors
@@ -125,6 +125,6 @@ def _exponent_scale(values: np.ndarray, regime: np.ndarray) -> tuple[Normalize, 
     below, above = (values < -low).any(), (values > high).any()
     return TwoSlopeNorm(0.0, -low, high), {
         "ticks": ticks[(ticks >= -low) & (ticks <= high)],
-        "format": FuncFormatter(lambda x, _: f"{x:g}".replace("-", "−")),
+        "format": StrMethodFormatter("{x:g}"),
         "extend": ("neither", "min", "max", "both")[int(below) + 2 * int(above)],
     }

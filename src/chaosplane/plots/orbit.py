@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from chaosplane._errors import InputError
 from chaosplane.plots.cells import swatch
 from chaosplane.plots.palettes import SERIES, regime_colours
 from chaosplane.plots.reading import (
@@ -30,6 +31,17 @@ from chaosplane.plots.sheet import (
 from chaosplane.plots.summary import describe_point
 from chaosplane.plots.text import LITERAL, assignments
 
+_EVIDENCE = (
+    "peaks",
+    "minimum",
+    "maximum",
+    "mean",
+    "period",
+    "cycle_time",
+    "lle",
+    "lle_error",
+    "time",
+)
 _MOST_SERIES = 6
 _MOST_RANGES = 20
 _MOST_VECTOR_SAMPLES = 50_000
@@ -117,6 +129,8 @@ def _course(ds: xr.Dataset, state: str) -> np.ndarray:
 
 def point_figure(ds: xr.Dataset, palette: str) -> Figure:
     """The last maxima of a sweep with no axes, beside the range of each state."""
+    if missing := [name for name in _EVIDENCE if name not in ds]:
+        raise InputError(f"a point is drawn from its evidence, but {missing[0]} has been dropped")
     states = states_of(ds)
     sheet = Sheet([3.0, 3.0], [2.0])
     maxima, ranges = sheet.panel(0, 0), sheet.panel(0, 1)

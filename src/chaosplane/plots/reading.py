@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from chaosplane._errors import unknown_name
+from chaosplane._errors import InputError, unknown_name
 from chaosplane.plots.text import assignments
 
 _LISTED_VALUES = 40
@@ -59,23 +59,34 @@ def ascending(ds: xr.Dataset) -> xr.Dataset:
     return ds.sortby(unsorted) if unsorted else ds
 
 
+def per_state(ds: xr.Dataset, name: str) -> np.ndarray:
+    """A variable's values with the state last, even if `sel` has left a single state."""
+    array = ds[name] if "state" in ds[name].dims else ds[name].expand_dims("state")
+    return array.transpose(*axes_of(ds), "state").values
+
+
 def extinction(ds: xr.Dataset) -> np.ndarray:
     """Which states die out, with the state last; all False if the Dataset does not say."""
     if "extinct" not in ds:
         return np.zeros((*ds["regime"].shape, len(states_of(ds))), bool)
-    extinct = ds["extinct"]
-    if "state" not in extinct.dims:
-        extinct = extinct.expand_dims("state")
-    return extinct.transpose(*axes_of(ds), "state").values.astype(bool)
+    return per_state(ds, "extinct").astype(bool)
 
 
 def observed_states(ds: xr.Dataset) -> np.ndarray:
     """The index of the state whose maxima each point holds."""
     states, extinct = states_of(ds), extinction(ds)
     chosen = recorded(ds, "settings").get("observe")
+    if list(recorded(ds, "start") or states) != states:
+        raise InputError("the maxima cannot be named after selecting states; pass state= to plot")
     if chosen in states:
         return np.full(ds["regime"].shape, states.index(chosen))
-    return len(states) - 1 - np.argmin(extinct[..., ::-1], axis=-1)
+    candidates = ~extinct
+    if "minimum" in ds and "maximum" in ds:
+        # A state that stands still while others oscillate has no maxima, so it is passed over.
+        low, high = per_state(ds, "minimum"), per_state(ds, "maximum")
+        moving = candidates & ~np.isclose(low, high, rtol=1e-6, atol=1e-12)
+        candidates = np.where(moving.any(axis=-1, keepdims=True), moving, candidates)
+    return len(states) - 1 - np.argmax(candidates[..., ::-1], axis=-1)
 
 
 def caption(ds: xr.Dataset, note: str = "") -> str:

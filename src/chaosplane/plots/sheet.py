@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ LABEL_SIZE = 9
 SMALL_SIZE = 8
 CAPTION_SIZE = 7
 
-_DPI = 200
+_SCREEN_DPI, _NOTEBOOK_DPI, _PRINT_DPI = 130, 200, 300
 _EDGE = 0.12
 _BAR_GAP, _BAR_WIDTH = 0.08, 0.11
 _LEGEND_ROW = 0.19
@@ -33,9 +34,15 @@ _LONGEST_CAPTION = 1500
 class PaperFigure(Figure):
     """A Figure that pyplot does not hold on to, yet shows in a notebook or a window."""
 
+    def savefig(self, *args: Any, **options: Any) -> None:
+        """As matplotlib's, but at print resolution unless the user has chosen another."""
+        if matplotlib.rcParams["savefig.dpi"] == "figure":
+            options.setdefault("dpi", _PRINT_DPI)
+        super().savefig(*args, **options)
+
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=_DPI)
+        self.savefig(image, format="png", dpi=_NOTEBOOK_DPI)
         return image.getvalue(), {"width": round(self.get_figwidth() * 110)}
 
     def show(self, warn: bool = True) -> None:
@@ -44,7 +51,6 @@ class PaperFigure(Figure):
 
         if self.canvas.manager is None:
             adopt: Any = lambda **_: self  # noqa: E731
-            self.set_dpi(_DPI / 1.5)
             plt.figure(FigureClass=adopt)
         plt.show()
 
@@ -101,7 +107,7 @@ class Sheet:
     """Add panels and draw on them, then `finish`. Sizes are those of the plotting areas."""
 
     def __init__(self, widths: Sequence[float], heights: Sequence[float]) -> None:
-        self.figure = PaperFigure(dpi=_DPI, facecolor="white")
+        self.figure = PaperFigure(dpi=_SCREEN_DPI, facecolor="white")
         self.figure.set_layout_engine("none")
         self._widths, self._heights = list(widths), list(heights)
         self._cells: dict[Axes, tuple[range, int]] = {}
@@ -164,7 +170,10 @@ class Sheet:
         for column, across in enumerate(self._widths):
             panels = [ax for ax, cell in self._cells.items() if cell[1] == column]
             flat = [ax for ax in panels if ax.name != "3d"]
-            position += max(map(_room_to_the_left, flat), default=0.0)
+            ticks = max(map(_tick_width, flat), default=0.0)
+            for ax in flat:
+                ax.yaxis.set_label_coords(-(ticks + 0.03) / across, 0.5)
+            position += ticks + (0.2 if any(ax.get_ylabel() for ax in flat) else 0.0)
             lefts.append(position)
             position += across + max(map(self._room_to_the_right, panels), default=0.0) + _EDGE
         return lefts, position
@@ -182,10 +191,6 @@ class Sheet:
             tops.append(position)
             position += high + (0.46 if any(ax.get_xlabel() for ax in panels) else 0.08)
         return tops, position
-
-
-def _room_to_the_left(ax: Axes) -> float:
-    return (0.2 if ax.get_ylabel() else 0.0) + _tick_width(ax)
 
 
 def _legend_columns(labels: set[str], width: float) -> int:
