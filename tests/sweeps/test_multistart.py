@@ -38,7 +38,7 @@ def test_lorenz_has_one_equilibrium_then_two_then_one_chaotic_attractor():
     parameters = {rho = 28}
     start = {x = 1, y = 1, z = 1}
     """)
-    ds = cp.sweep(lorenz, {"rho": [0.5, 5, 28]}, starts=9)
+    ds = cp.sweep(lorenz, {"rho": [0.5, 5, 28]}, starts=9, horizon=400)
     assert ds.regime.values.tolist() == [1, 1, 4]
     assert ds.outcomes.values.tolist() == [1, 2, 1]
 
