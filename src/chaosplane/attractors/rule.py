@@ -84,7 +84,10 @@ class Rule:
             waited = (evidence.laps[slots] >= _CHAOS_LAPS) & (self.method.horizon is None)
             regime[aperiodic & sure & growing & precise & (waited | last)] = Regime.CHAOS
             waited &= evidence.laps[slots] >= _TORUS_LAPS
-            neutral = aperiodic & sure & (waited | last) & _is_neutral(exponents, window, ruler)
+            neutral = aperiodic & sure & (waited | last) & _keeps_size(window, ruler)
+            # Under forcing the directions along the torus belong to time, not to the state.
+            e_folds = exponents.value[:, 0] * exponents.duration
+            neutral &= (abs(e_folds) if self.autonomous else e_folds) < _TRANSIENT_GROWTH
             points = np.flatnonzero(neutral)
             torus = fills_a_torus(evidence, slots[points], ruler.take(points))
             regime[points[torus]] = Regime.QUASI_PERIODIC
@@ -126,10 +129,9 @@ def _is_growing(exponents: Exponents, e_folds: float) -> np.ndarray:
     return clear & (exponents.recent > 0.3 * lle)
 
 
-def _is_neutral(exponents: Exponents, window: Window, ruler: Ruler) -> np.ndarray:
+def _keeps_size(window: Window, ruler: Ruler) -> np.ndarray:
     swing = (window.high - window.low) * ruler.weight[:, None]
-    keeps_size = (abs(swing[:, 2] - swing[:, 0]) < 0.05).all(axis=1)
-    return keeps_size & (abs(exponents.value[:, 0]) * exponents.duration < _TRANSIENT_GROWTH)
+    return (abs(swing[:, 2] - swing[:, 0]) < 0.05).all(axis=1)
 
 
 def _is_unbounded(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarray:

@@ -113,23 +113,15 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     marks |= {"peak_t": old["t"], "peak_area": old["area"]}
     advance = jnp.where(phase > 0, seen.z1 - old["extreme"], old["extreme"] - seen.z1)
     turns = advance < -threshold
-
-    low = high = segment.z1
-    if flow.adaptive and not flow.dynamics.tangents:
-        # The few laps that confirm a cycle are sampled too sparsely by the long steps alone.
-        furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
-        low, high = jnp.minimum(low, furthest), jnp.maximum(high, furthest)
-        area = _area(flow, segment, 1.0, segment.z1)
-    else:
-        area = 0.5 * h * (flow.dynamics.decode(segment.z0) + flow.dynamics.decode(segment.z1))
+    furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
     return dict(
         new,
         **{name: jnp.where(holds_peak, mark, old[name]) for name, mark in marks.items()},
         phase=jnp.where(turns, jnp.where(phase > 0, -2, -phase), phase),
         extreme=jnp.where(turns | (advance > 0), seen.z1, old["extreme"]),
-        area=old["area"] + area,
-        round_low=jnp.minimum(old["round_low"], low),
-        round_high=jnp.maximum(old["round_high"], high),
+        area=old["area"] + _area(flow, segment, 1.0, segment.z1),
+        round_low=jnp.minimum(old["round_low"], jnp.minimum(furthest, segment.z1)),
+        round_high=jnp.maximum(old["round_high"], jnp.maximum(furthest, segment.z1)),
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import diffrax
 import jax
 import jax.numpy as jnp
+import optimistix
 
 from chaosplane._errors import InputError, unknown_name
 
@@ -29,7 +30,7 @@ class UnrolledTsit5(diffrax.AbstractAdaptiveSolver):
         return 5
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
-        return terms.vector_field(t0, y0, args)
+        return terms.vf(t0, y0, args)
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
         return self.func(terms, t0, y0, args)
@@ -88,7 +89,8 @@ def resolve_solver(solver: Any, rtol: float) -> Any:
         )
     if isinstance(solver, diffrax.AbstractImplicitSolver):
         # Outside diffeqsolve there is no controller for the root finder to take tolerances from.
-        newton = diffrax.VeryChord(rtol=0.1 * rtol, atol=1e-3 * rtol)
+        # Diffrax's default one gives up so often on stiff oscillators that it takes 5x the steps.
+        newton = optimistix.Chord(rtol=rtol, atol=0.01 * rtol)
         solver = dataclasses.replace(solver, root_finder=newton)
     return solver
 

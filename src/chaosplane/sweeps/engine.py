@@ -10,13 +10,10 @@ import jax
 import numpy as np
 
 from chaosplane.attractors.outcome import Outcome
-from chaosplane.flows.launch import check_method, check_size
 from chaosplane.flows.method import Method
 from chaosplane.models.system import System
 from chaosplane.sweeps.lanes import Lanes
 from chaosplane.sweeps.task import Points
-
-__all__ = ["check_method", "check_size", "label_batches"]
 
 Key = TypeVar("Key")
 # A ticket is a batch's number times this, plus the point's place in the batch.

@@ -1,13 +1,8 @@
-"""What the sweep loop takes in and gives back."""
+"""What the sweep loop takes in."""
 
 from typing import NamedTuple
 
 import numpy as np
-
-from chaosplane.attractors.outcome import PEAKS, Outcome
-from chaosplane.flows.method import Method
-
-__all__ = ["PEAKS", "Method", "Outcome", "Points"]
 
 
 class Points(NamedTuple):

@@ -1,0 +1,118 @@
+"""Labels against model-labelled references, made by separate programs without JAX."""
+
+import json
+
+import numpy as np
+import pytest
+from written import DATA, label, names, textbook
+
+import chaosplane as cp
+
+CLAIMS = json.loads((DATA / "regime_claims.json").read_text())
+# A row of cells: S stable, C chaos, a number the period, -w that w dies out, ? no firm answer.
+PLANES = json.loads((DATA / "planes.json").read_text())
+
+
+def cell(regime, period, extinct, states):
+    code = {"stable": "S", "chaos": "C"}.get(regime, str(period) if period else regime)
+    return "-".join([code, *np.array(states)[extinct]])
+
+
+def without_period(code):
+    head, *extinct = code.split("-")
+    return ("doubled" if head.isdigit() and head != "1" else head), extinct
+
+
+@pytest.mark.parametrize("name", PLANES)
+def test_plane(name):
+    plane = PLANES[name]
+    axes = {axis: np.linspace(*span) for axis, span in plane["axes"].items()}
+    ds = cp.sweep(plane["model"], axes, params=plane["params"], start=plane["start"])
+    states = ds.state.values
+    points = names(ds.regime), ds.period.values.ravel(), ds.extinct.values.reshape(-1, len(states))
+    ours = [cell(*point, states) for point in zip(*points, strict=True)]
+    theirs = " ".join(plane["rows"]).split()
+    pairs = [(a, b) for a, b in zip(ours, theirs, strict=True) if b != "?"]
+    assert np.mean([without_period(a) == without_period(b) for a, b in pairs]) >= 0.98
+    assert np.mean([a == b for a, b in pairs if b[0].isdigit()]) >= 0.97
+
+
+@pytest.mark.parametrize("name", sorted({claim["model"] for claim in CLAIMS}))
+def test_points_of_the_papers(name):
+    model = cp.load_model(name)
+    claims = [claim for claim in CLAIMS if claim["model"] == name and "spectrum" not in claim]
+    outcome = label(model, *([claim[key] for claim in claims] for key in ("params", "start")))
+    for index, claim in enumerate(claims):
+        if "regimes" in claim:
+            assert names(outcome.regime)[index] in claim["regimes"], claim
+            assert list(np.array(model.states)[outcome.extinct[index]]) == claim["extinct"], claim
+            assert outcome.period[index] == claim["period"] or len(claim["regimes"]) > 1, claim
+        if "lle" in claim:
+            assert outcome.lle[index] == pytest.approx(claim["lle"], abs=claim["tolerance"]), claim
+
+
+@pytest.mark.parametrize("claim", [c for c in CLAIMS if "spectrum" in c], ids=lambda c: c["id"])
+def test_spectra_of_the_papers(claim):
+    ds = cp.sweep(claim["model"], params=claim["params"], start=claim["start"], exponents=3)
+    assert (abs(ds.spectrum.values - claim["spectrum"]) <= claim["tolerance"]).all(), ds.spectrum
+
+
+@pytest.mark.parametrize(
+    ("name", "spectrum", "tolerance"),
+    [
+        ("lorenz", [0.9056, 0, -14.5723], [0.018, 0.018, 0.29]),
+        ("rossler", [0.0714, 0, -5.3943], [0.005, 0.005, 0.108]),
+    ],
+)
+def test_textbook_exponents(name, spectrum, tolerance):
+    largest, full = (cp.sweep(textbook(name), exponents=count) for count in (1, 3))
+    assert names(largest.regime) == names(full.regime) == ["chaos"]
+    assert float(largest.lle) == pytest.approx(spectrum[0], abs=tolerance[0])
+    assert (abs(full.spectrum.values - spectrum) <= tolerance).all(), full.spectrum
+
+
+def test_three_attractors_of_lorenz_84():
+    outcome = label(textbook("lorenz-84"), [{}] * 3, [(2, 1, 0), (-2, 1, 0), (0, 1.5, 1)])
+    assert outcome.period[0] > 0
+    assert names(outcome.regime)[1:] == ["chaos", "stable"]
+
+
+def test_a_torus_beside_chaos():
+    ds = cp.sweep(textbook("sprott-torus"), {"x": [1, 2]})
+    assert names(ds.regime) == ["quasi_periodic", "chaos"]
+
+
+def test_mackey_glass():
+    ds = cp.sweep(textbook("mackey-glass"), {"tau": [0, 2, 8, 17]})
+    assert names(ds.regime) == ["stable", "stable", "limit_cycle", "chaos"]
+    assert float(ds.lle[0]) == pytest.approx(-0.5, abs=1e-6)
+    assert float(ds.lle[-1]) == pytest.approx(0.0056, abs=0.001)
+
+
+def test_the_critical_delay():
+    tau = np.linspace(1.5, 1.9, 41)
+    regimes = np.array(names(cp.sweep("fear-coe-delay", {"tau": tau}).regime))
+    assert set(regimes[tau < 1.703 - 0.01]) == {"stable"}
+    assert set(regimes[tau > 1.703 + 0.01]) == {"limit_cycle"}
+
+
+def test_hutchinsons_boundary():
+    r, tau = np.linspace(0.2, 2, 32), np.linspace(0, 2.5, 32)
+    ds = cp.sweep(textbook("hutchinson"), {"r": r, "tau": tau})
+    expected = np.where(np.outer(r, tau) < np.pi / 2, cp.Regime.STABLE, cp.Regime.LIMIT_CYCLE)
+    assert (ds.regime == expected).mean() >= 0.99
+    assert not ds.extinct.any()
+
+
+def test_matignons_boundary():
+    q, e1 = np.linspace(0.85, 1, 32), np.linspace(0, 4, 32)
+    ds = cp.sweep("fear-coe-fractional", {"q": q, "e1": e1})
+    angles = []
+    for value in e1:
+        found = cp.equilibria("fear-coe", params={"e1": value})
+        coexisting = (found.y > 0).all("state").values
+        angles.append(abs(np.angle(found.eigenvalues.values[coexisting][0])).min())
+    expected = np.array(angles) > q[:, None] * np.pi / 2
+    assert 0.1 < expected.mean() < 0.9
+    decided = ds.regime != cp.Regime.UNDECIDED
+    assert (((ds.regime == cp.Regime.STABLE) == expected) & decided).mean() >= 0.98
