@@ -13,6 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
@@ -95,8 +96,7 @@ def _text_width(characters: int, size: float) -> float:
     return characters * 0.58 * size / 72
 
 
-def _tick_width(ax: Axes) -> float:
-    axis = ax.yaxis
+def _tick_width(axis: Axis) -> float:
     if axis.get_scale() == "log":
         return 0.5
     labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
@@ -170,7 +170,7 @@ class Sheet:
         for column, across in enumerate(self._widths):
             panels = [ax for ax, cell in self._cells.items() if cell[1] == column]
             flat = [ax for ax in panels if ax.name != "3d"]
-            ticks = max(map(_tick_width, flat), default=0.0)
+            ticks = max((_tick_width(ax.yaxis) for ax in flat), default=0.0)
             for ax in flat:
                 ax.yaxis.set_label_coords(-(ticks + 0.03) / across, 0.5)
             position += ticks + (0.2 if any(ax.get_ylabel() for ax in flat) else 0.0)
@@ -180,8 +180,9 @@ class Sheet:
 
     def _room_to_the_right(self, ax: Axes) -> float:
         if ax in self._bars:
-            return _BAR_GAP + _BAR_WIDTH + _tick_width(self._bars[ax])
-        return 0.4 if ax.name == "3d" else 0.06
+            return _BAR_GAP + _BAR_WIDTH + _tick_width(self._bars[ax].yaxis)
+        # The last tick label may stick out by half its width.
+        return 0.4 if ax.name == "3d" else max(0.06, _tick_width(ax.xaxis) / 2 - _EDGE)
 
     def _rows(self) -> tuple[list[float], float]:
         tops, position = [], _EDGE
@@ -203,5 +204,7 @@ def _legend_columns(labels: set[str], width: float) -> int:
 def _wrapped(caption: str, width: float) -> list[str]:
     # NUL, which `shortened` has removed from the text, holds each `name = value` together.
     glued = shortened(caption, _LONGEST_CAPTION).replace(" = ", "\0=\0").replace(": ", ":\0")
-    lines = textwrap.wrap(glued, int(width / _text_width(1, CAPTION_SIZE)), break_on_hyphens=False)
+    capitals = sum(map(str.isupper, glued)) / max(1, len(glued))
+    character = _text_width(1, CAPTION_SIZE) * (1 + 0.4 * capitals)
+    lines = textwrap.wrap(glued, int(width / character), break_on_hyphens=False)
     return [line.replace("\0", " ") for line in lines]
