@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosplane.attractors.evidence import KEPT_LAPS, Evidence
+from chaosplane.attractors.evidence import KEPT_LAPS, Evidence, Window
 from chaosplane.attractors.watch import HIGH, LOW, SECTION
+from chaosplane.flows.launch import has_fixed_step
 
 LONGEST_PERIOD = 64
 _FEWEST_LAPS = 8
@@ -19,6 +20,7 @@ _FEWEST_LAPS = 8
 _MISMATCH = 5e-4
 # and that gap may change by this share a lap.
 _DRIFT = 3e-4
+_BLUR = 1e-4
 
 
 class Ruler(NamedTuple):
@@ -28,11 +30,19 @@ class Ruler(NamedTuple):
     noise: np.ndarray  # (point,): differences below this mean nothing
 
     @classmethod
-    def of(cls, swing: np.ndarray, noise: np.ndarray, fading: np.ndarray) -> "Ruler":
-        weight = np.where(fading, 0, 1 / np.maximum(swing, 1000 * noise))
+    def of(cls, evidence: Evidence, slots: np.ndarray, window: Window) -> "Ruler":
+        low, high, fading = window.low[:, 2], window.high[:, 2], evidence.fading[slots]
+        reach = np.maximum(np.maximum(-low, high), 1e-3 * evidence.top[slots])
+        noise = evidence.noise[slots, None] * evidence.dynamics.scale(reach.T, 0, 0).T
+        weight = np.where(fading, 0, 1 / np.maximum(high - low, 1000 * noise))
         # A state that hardly moves has a large relative noise, which must not blunt the others.
-        share = np.where(fading | (swing < 1000 * noise), 0, noise * weight).max(axis=1)
-        return cls(weight, np.where(share > 0, share, 1e-3))
+        share = np.where(fading | (high - low < 1000 * noise), 0, noise * weight).max(axis=1)
+        share = np.where(share > 0, np.maximum(share, 2 * evidence.noise[slots]), 1e-3)
+        if has_fixed_step(evidence.dynamics.system):
+            # A fixed step times a maximum less well, which blurs the states that are on the move.
+            observed = np.arange(weight.shape[1]) == evidence.observed[slots, None]
+            weight, share = np.where(observed, weight, 0.1 * weight), np.maximum(share, _BLUR)
+        return cls(weight, share)
 
     def take(self, points: np.ndarray) -> "Ruler":
         return Ruler(self.weight[points], self.noise[points])
@@ -120,18 +130,23 @@ def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray
 
 
 def fills_a_torus(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
-    """Whether the maxima keep their spread, and are not a cycle too long to confirm."""
+    """Whether the maxima turn round a closed curve, rather than settle or repeat too slowly."""
     kept = evidence.kept_laps(slots)
     fills = np.zeros(len(slots), bool)
     for point in np.flatnonzero(kept >= 4 * _FEWEST_LAPS):
-        one, measure = slots[point : point + 1], ruler.take(np.array([point]))
-        sections = _sections(evidence, one, np.arange(kept[point]))[0] * measure.weight
-        # Successive maxima of a drifting cycle are alike, so spread is taken between neighbours.
-        hops = np.diff(sections, axis=0)
-        now, then = (np.sqrt((half**2).mean()) for half in np.array_split(hops, 2))
-        steady = now > measure.noise[0] and abs(now - then) < (0.02 + 4 / kept[point]) * now
-        widest = np.sort(sections[:, np.ptp(sections, axis=0).argmax()])
-        gapless = np.diff(widest).max() < 0.15 * np.ptp(widest)
-        wanders = _returns(evidence, one, measure).min() > 5e-3 * np.ptp(widest)
-        fills[point] = steady and (gapless or wanders)
+        sections = _sections(evidence, slots[point : point + 1], np.arange(kept[point]))[0]
+        fills[point] = _turns_steadily(sections * ruler.weight[point], ruler.noise[point])
     return fills
+
+
+def _turns_steadily(sections: np.ndarray, noise: float) -> bool:
+    def hops(lag: int) -> np.ndarray:
+        return np.linalg.norm(sections[lag:] - sections[:-lag], axis=1)
+
+    now, then = (half.mean() for half in np.array_split(hops(1), 2))
+    steady = now > 10 * noise and abs(now - then) < (0.03 + 4 / len(sections)) * now
+    comes_round = hops(1).sum() > 3 * np.linalg.norm(np.ptp(sections, axis=0))
+    # A rotation that misses its start after some laps misses it by twice as much after twice as
+    # many. In a cascade of doublings the second miss is the smaller one.
+    best = min(range(1, len(sections) // 3), key=lambda lag: hops(lag).mean())
+    return bool(steady and comes_round and hops(2 * best).mean() > 1.5 * hops(best).mean() > noise)

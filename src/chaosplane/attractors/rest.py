@@ -21,7 +21,10 @@ def is_still(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarra
     """The states that no longer move: (point, state)."""
     low, high = window.low[:, 1:].min(axis=1), window.high[:, 1:].max(axis=1)
     reach = 1e-2 * evidence.top[slots]
-    return high - low <= 3 * evidence.noise[slots, None] * evidence.dynamics.scale(high.T, reach.T, 0).T
+    return (
+        high - low
+        <= 3 * evidence.noise[slots, None] * evidence.dynamics.scale(high.T, reach.T, 0).T
+    )
 
 
 def at_stable_equilibrium(

@@ -15,7 +15,7 @@ from chaosplane.flows.method import Method
 
 # Chaos is not declared sooner, since transient chaos often ends in a cycle.
 _CHAOS_LAPS = 256
-_TORUS_LAPS = 1024
+_TORUS_LAPS = 768
 # An exponent is precise enough at this share of itself, or at this growth a lap,
 _RELATIVE_ERROR = 0.05
 _ERROR_A_LAP = 0.012
@@ -55,7 +55,7 @@ class Rule:
         else:
             stable = window.whole & ~moving.any(axis=1)
 
-        ruler = self._ruler(evidence, slots, window)
+        ruler = Ruler.of(evidence, slots, window)
         suggested = np.where(stable, 0, suggest_period(evidence, slots, ruler))
         period = confirm_period(evidence, slots, ruler, suggested)
         stretching = np.zeros(len(slots), bool)
@@ -84,7 +84,9 @@ class Rule:
             waited = (evidence.laps[slots] >= _CHAOS_LAPS) & (self.method.horizon is None)
             regime[aperiodic & sure & growing & precise & (waited | last)] = Regime.CHAOS
             waited &= evidence.laps[slots] >= _TORUS_LAPS
-            neutral = aperiodic & sure & (waited | last) & _keeps_size(window, ruler)
+            neutral = (
+                aperiodic & sure & (waited | last) & (suggested == 0) & _keeps_size(window, ruler)
+            )
             # Under forcing the directions along the torus belong to time, not to the state.
             e_folds = exponents.value[:, 0] * exponents.duration
             neutral &= (abs(e_folds) if self.autonomous else e_folds) < _TRANSIENT_GROWTH
@@ -98,12 +100,6 @@ class Rule:
             unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)
             regime[open_ended] = np.where(unbounded, Regime.DIVERGED, Regime.UNDECIDED)[open_ended]
         return Verdict(regime, period, suggested > 0, stretching & (suggested == 0), moving)
-
-    def _ruler(self, evidence: Evidence, slots: np.ndarray, window: Window) -> Ruler:
-        low, high = window.low[:, 2], window.high[:, 2]
-        reach = np.maximum(np.maximum(-low, high), 1e-3 * evidence.top[slots])
-        noise = evidence.noise[slots, None] * evidence.dynamics.scale(reach.T, 0, 0).T
-        return Ruler.of(high - low, noise, evidence.fading[slots])
 
     def _is_precise(
         self, evidence: Evidence, slots: np.ndarray, exponents: Exponents, regular: np.ndarray

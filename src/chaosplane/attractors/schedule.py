@@ -17,7 +17,7 @@ _TRANSIENT_BLOCKS = 64
 _CHAOTIC_FACTOR = 10
 _DOUBTFUL_LAPS = 512
 _DOUBTFUL_FACTOR = 0.1
-_MOST_LAPS = 2**12
+_MOST_LAPS = 3072
 _MOST_STEPS = 2**19
 # With a time that the user asked for, a point gives up only if it would need more steps than this.
 _HOPELESS_STEPS = 2**27

@@ -8,6 +8,7 @@ from chaosplane.attractors.outcome import PEAKS, Outcome
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rule import Rule
 from chaosplane.attractors.watch import AREA, HIGH, LOW, SECTION
+from chaosplane.flows.launch import has_fixed_step
 
 
 def summarise(
@@ -21,7 +22,7 @@ def summarise(
     size, system = evidence.dynamics.size, evidence.dynamics.system
     outcome = Outcome.pending(len(slots), size, rule.method.exponents)
     outcome.regime[:], outcome.time[:] = regime, evidence.t[slots]
-    outcome.refined[:] = (evidence.effort[slots] > 0) & bool(system.lags or system.fractional)
+    outcome.refined[:] = (evidence.effort[slots] > 0) & has_fixed_step(system)
     outcome.refined[:] &= rule.method.step is not None
     periodic = (regime == Regime.LIMIT_CYCLE) | (regime == Regime.PERIOD_DOUBLING)
     outcome.period[periodic] = period[periodic]

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State, total
+from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.segment import Segment
 
 # Rings come in few lengths, since each length is compiled separately.
@@ -105,9 +105,9 @@ class DelayFlow(Flow):
         return self._fixed_step(state, moved, error)
 
     def tangent_length(self, state: State) -> jax.Array:
-        history = state["ring"][:, :, len(self.dynamics.system.lags) :]
-        present = state["z"][self.dynamics.size :]
-        return jnp.sqrt(total(present**2) + (history**2).mean(axis=(0, 1, 2)))
+        # Unlike a sum, the largest entry does not depend on the order in which XLA reduces.
+        history = abs(state["ring"][:, :, len(self.dynamics.system.lags) :]).max(axis=(0, 1, 2))
+        return jnp.maximum(super().tangent_length(state), history)
 
     def leave(self, state: State) -> State:
         # Lanes are regrouped between blocks, so every ring must again start at 0.

@@ -146,4 +146,4 @@ _KEPT_AT_STOP = ("t", "z", "slope", "strain")
 
 def total(rows: jax.Array) -> jax.Array:
     """The sum over the first axis. Written out, XLA fuses it; a reduction is a pass of its own."""
-    return sum(rows[1:], rows[0]) if len(rows) <= 32 else rows.sum(axis=0)
+    return sum(rows[1:], rows[0]) if len(rows) <= 64 else rows.sum(axis=0)
