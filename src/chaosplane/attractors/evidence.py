@@ -83,8 +83,7 @@ class Evidence:
         self.low[span], self.high[span] = np.inf, -np.inf
 
     def add_laps(self, slots: np.ndarray, laps: Laps) -> None:
-        """Take the laps of one block. Its lanes past the slots are padding."""
-        closed = ~np.isnan(laps.t[:, : len(slots)].T)
+        closed = ~np.isnan(laps.t.T)
         lane, turn = np.nonzero(closed)
         count = closed.sum(axis=1)
         first = self.laps[slots] - (np.cumsum(count) - count)

@@ -19,7 +19,7 @@ from chaosplane.flows.segment import Segment
 RING_LENGTHS = (64, 512, 4096, 32768)
 _NODES = np.array([0.5, 1.0])[:, None, None]
 # The allowed gap between Simpson's and the trapezoid rule over a step, relative to the state.
-_ALLOWED_ERROR = 2e-3
+_ALLOWED_ERROR = 6e-3
 
 
 def fit_step(h: np.ndarray, delays: np.ndarray) -> np.ndarray:

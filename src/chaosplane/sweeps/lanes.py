@@ -17,30 +17,10 @@ from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.launch import launch
 from chaosplane.flows.method import Method
 from chaosplane.models.system import System
-from chaosplane.sweeps.cohort import Cohort, Layout
+from chaosplane.sweeps.cohort import Cohort
+from chaosplane.sweeps.kernel import CPU_WIDTH, GPU_WIDTH, Packing, is_wide, kernel_for
 
-# A CPU is fastest when a step's arrays stay in its cache; a GPU when it has many lanes.
-CPU_WIDTH = 256
-GPU_WIDTH = 16384
 _HOST_BYTES = {False: 2**28, True: 2**31}
-# A cohort too small to fill its width waits this many turns for company.
-_PATIENCE = 8
-
-
-def is_wide(device: Any) -> bool:
-    return bool(device.platform != "cpu")
-
-
-def lane_width(flow: Flow, layout: Layout, device: Any) -> int:
-    """How many lanes run together: a power of 2 that depends on the model and the device alone."""
-    if is_wide(device):
-        memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-        # A block holds a few copies of its table, and returns its laps.
-        laps = flow.rounds * flow.stretches * 4 * flow.dynamics.size
-        most = min(GPU_WIDTH, memory / 4 / (8 * (4 * layout.columns + laps)))
-    else:
-        most = min(CPU_WIDTH, flow.widest, max(16, 16 * CPU_WIDTH / flow.dynamics.size))
-    return 2 ** max(0, int(np.log2(most)))
 
 
 class Lanes:
@@ -77,12 +57,7 @@ class Lanes:
         """Run one block, and return the tickets and outcomes of the points that it settled."""
         patient = more_coming and self.room > 0
         for cohort in list(self._cohorts.values()):
-            waiting = len(cohort)
-            count = waiting - waiting % cohort.width
-            cohort.turns_waited = 0 if count else cohort.turns_waited + 1
-            if not count and (not patient or cohort.turns_waited > _PATIENCE):
-                count, cohort.turns_waited = waiting, 0
-            if count:
+            if count := cohort.take_turn(patient):
                 self._review(cohort, *cohort.run(count, self._evidence.add_laps))
         finished, self._finished = self._finished, []
         return finished
@@ -98,14 +73,12 @@ class Lanes:
     def _join(self, flow: Flow, slots: np.ndarray, state: State) -> None:
         state["stop"] = np.full(len(slots), self._schedule.stop(flow))
         if flow not in self._cohorts:
-            layout = Layout.of(state)
-            width = lane_width(flow, layout, self._device)
-            self._cohorts[flow] = Cohort(flow, layout, width, self._device)
-        self._cohorts[flow].add(slots, self._cohorts[flow].layout.pack(state))
+            self._cohorts[flow] = Cohort(flow, kernel_for(flow, Packing.of(state), self._device))
+        self._cohorts[flow].add(slots, self._cohorts[flow].packing.pack(state))
 
     def _review(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
         evidence, schedule, flow = self._evidence, self._schedule, cohort.flow
-        state, measuring = cohort.layout.unpack(table), flow.dynamics.tangents > 0
+        state, measuring = cohort.packing.unpack(table), flow.dynamics.tangents > 0
         regime, effort = find_trouble(flow, evidence, slots, state)
         last = schedule.is_over(flow, evidence, slots, state)
         due = evidence.add_block(slots, state, last) & (regime == Regime.PENDING) & (effort == 0)
@@ -159,5 +132,5 @@ class Lanes:
         self._evidence.clear_spans(slots)
         if self._method.transient is not None:
             self._evidence.laps[slots] = 0
-        flow, state = cohort.flow.with_tangents(cohort.layout.unpack(table), self._method.exponents)
+        flow, state = cohort.flow.with_tangents(cohort.packing.unpack(table), self._method.exponents)
         self._join(flow, slots, state)
