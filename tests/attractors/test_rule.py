@@ -16,9 +16,7 @@ BAUTIN = model(
     {"x": 0.1, "y": 0},
     {"mu": 0.25, "a": -1, "b": 0},
 )
-FORCED = model(
-    {"x": "-k*x + a*sin(t) + b*sin(sqrt(2)*t)"}, {"x": 1}, {"k": 0.5, "a": 1, "b": 0}
-)
+FORCED = model({"x": "-k*x + a*sin(t) + b*sin(sqrt(2)*t)"}, {"x": 1}, {"k": 0.5, "a": 1, "b": 0})
 # Prey and predator, and a rare scavenger whose growth rate is s on average and limited by c.
 CHAIN = model(
     {
@@ -43,7 +41,12 @@ def test_no_false_band_at_a_hopf_point():
 def test_the_evidence_of_a_circle():
     ds = cp.sweep(BAUTIN)
     assert (int(ds.period), float(ds.cycle_time)) == (1, pytest.approx(2 * np.pi, rel=1e-5))
-    for values, expected in ((ds.maximum, 0.5), (ds.minimum, -0.5), (ds["mean"], 0), (ds.peaks, 0.5)):
+    for values, expected in (
+        (ds.maximum, 0.5),
+        (ds.minimum, -0.5),
+        (ds["mean"], 0),
+        (ds.peaks, 0.5),
+    ):
         np.testing.assert_allclose(values, expected, atol=1e-4)
 
 

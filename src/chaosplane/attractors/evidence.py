@@ -83,13 +83,13 @@ class Evidence:
         self.low[span], self.high[span] = np.inf, -np.inf
 
     def add_laps(self, slots: np.ndarray, laps: Laps) -> None:
-        closed = ~np.isnan(laps.t.T)
+        closed = ~np.isnan(laps.t)
         lane, turn = np.nonzero(closed)
         count = closed.sum(axis=1)
         first = self.laps[slots] - (np.cumsum(count) - count)
         place = slots[lane], (first[lane] + np.arange(len(lane))) % KEPT_LAPS
-        self.lap_t[place] = laps.t[turn, lane]
-        self.lap_rows[place] = laps.rows[turn, :, :, lane]
+        self.lap_t[place] = laps.t[lane, turn]
+        self.lap_rows[place] = laps.rows[lane, turn]
         self.laps[slots] += count
 
     def add_block(self, slots: np.ndarray, state: State, last: np.ndarray) -> np.ndarray:

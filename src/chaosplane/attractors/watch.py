@@ -31,8 +31,8 @@ NOISE = 5
 class Laps(NamedTuple):
     """What each round ended with; `t` is NaN where it closed no lap."""
 
-    t: Any  # (round, lane)
-    rows: Any  # (round, part, state, lane); the parts are the next four
+    t: Any  # (lane, round)
+    rows: Any  # (lane, round, part, state); the parts are the next four
 
 
 SECTION, LOW, HIGH, AREA = range(4)
@@ -70,7 +70,8 @@ def run_block(flow: Flow, state: State) -> tuple[State, Laps]:
     z = state["z"][: flow.dynamics.size]
     state = flow.enter(dict(state, low=z, high=z))
     state, laps = jax.lax.scan(run_stretch, state, length=flow.stretches)
-    return flow.leave(state), Laps(*(part.reshape(-1, *part.shape[2:]) for part in laps))
+    rounds = (part.reshape(-1, *part.shape[2:]) for part in laps)
+    return flow.leave(state), Laps(*(jnp.moveaxis(part, -1, 0) for part in rounds))
 
 
 def _run_round(flow: Flow, state: State) -> tuple[State, Laps]:

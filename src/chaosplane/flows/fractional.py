@@ -56,7 +56,7 @@ class FractionalFlow(Flow):
 
     def enter(self, state: State) -> State:
         f = self.dynamics(state["t"], state["z"], state["p"], state["fading"])
-        f = jnp.where(state["t"] == 0, f, state["f"].at[0].set(f))
+        f = jnp.where(state["t"] == 0, f, jnp.concatenate([f[None], state["f"][1:]]))
         slope = _slope(*state["last_rise"], state["h"])
         return super().enter(dict(state, f=f, slope=slope))
 

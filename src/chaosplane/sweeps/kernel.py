@@ -1,7 +1,9 @@
 """The compiled block of a flow, on one device."""
 
+import contextlib
 import functools
 import math
+import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,20 +12,25 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from chaosplane.attractors.watch import WATCH_TIMES, Laps, run_block
 from chaosplane.flows.flow import TIMES, Flow, State
 
-# A CPU is fastest when a step's arrays stay in its cache; a GPU when it has many lanes.
+# A CPU is fastest when a step's arrays stay in its first cache; a GPU when it has many lanes.
+# On a CPU one call runs several such groups in turn, to spread the cost of calling.
+CPU_GROUP = 32
 CPU_WIDTH = 256
 GPU_WIDTH = 16384
-_NARROW = 16
-# A narrow block is compiled once wide blocks have wasted about as much time as that takes.
-_WASTED_BLOCKS = 64
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# XLA runs these in libraries, which it cannot call from within a single function.
+_LIBRARY_CALL = re.compile(
+    r"stablehlo\.(custom_call|dot|convolution|fft|sort|scatter|cholesky|tria)"
+)
 
 
 @dataclass(frozen=True)
@@ -72,73 +79,94 @@ def is_wide(device: Any) -> bool:
     return bool(device.platform != "cpu")
 
 
-def lane_width(flow: Flow, packing: Packing, device: Any) -> int:
-    """How many lanes run together: a power of 2 that depends on the model and the device alone."""
-    if is_wide(device):
-        memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-        # A block holds a few copies of its table, and returns its laps.
-        laps = flow.rounds * flow.stretches * 4 * flow.dynamics.size
-        most = min(GPU_WIDTH, memory / 4 / (8 * (4 * packing.columns + laps)))
-    else:
-        most = min(CPU_WIDTH, flow.widest, max(16, 16 * CPU_WIDTH / flow.dynamics.size))
+def gpu_width(flow: Flow, packing: Packing, device: Any) -> int:
+    """As many lanes as fit a quarter of the memory, in a power of 2."""
+    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+    # A block holds a few copies of its table, and returns its laps.
+    laps = flow.rounds * flow.stretches * 4 * flow.dynamics.size
+    most = min(GPU_WIDTH, memory / 4 / (8 * (4 * packing.columns + 2 * laps)))
     return 2 ** max(0, int(np.log2(most)))
 
 
+def _in_groups(advance: Callable, group: int) -> Callable:
+    """`advance` on the first `count` groups of a table; the rest of the result is 0."""
+
+    def run(table: jax.Array, count: jax.Array) -> Any:
+        def run_group(index: jax.Array, results: Any) -> Any:
+            def place(whole: jax.Array, part: jax.Array) -> jax.Array:
+                return jax.lax.dynamic_update_slice_in_dim(whole, part, index * group, 0)
+
+            lanes = jax.lax.dynamic_slice_in_dim(table, index * group, group)
+            return jax.tree.map(place, results, advance(lanes))
+
+        def whole(part: jax.ShapeDtypeStruct) -> jax.Array:
+            return jnp.zeros((len(table), *part.shape[1:]), part.dtype)
+
+        parts = jax.eval_shape(advance, table[:group])
+        return jax.lax.fori_loop(0, count, run_group, jax.tree.map(whole, parts))
+
+    return jax.jit(run)
+
+
+def _as_one_function(run: Callable) -> Callable:
+    """Have XLA's CPU backend emit the whole loop as one function, as it does for tiny loops.
+
+    Otherwise it dispatches each of a step's forty fusions through its runtime, which only pays
+    with so many lanes that they leave the cache. This halves the cost of a step.
+    """
+    return jax.jit(
+        lambda *inputs: set_xla_metadata(
+            run(*inputs), xla_cpu_small_call="true", inlineable="false"
+        )
+    )
+
+
 class Kernel:
-    """Advances up to `width` lanes by one block, padding them if they are fewer.
+    """Advances up to `width` lanes by one block, in groups that are padded to a fixed size.
 
     The compiled code is thus the same for every grid, and so is each point's result, to the last
-    bit. The last few lanes of a sweep may use a narrow copy, but only one that has reproduced the
-    wide one's bits: a compiler is free to round two shapes differently.
+    bit.
     """
 
     def __init__(self, flow: Flow, packing: Packing, device: Any) -> None:
         self._flow, self.packing, self._device = flow, packing, device
-        self.width = lane_width(flow, packing, device)
+        if is_wide(device):
+            self.width = self._group = gpu_width(flow, packing, device)
+        else:
+            self.width = int(min(CPU_WIDTH, flow.widest))
+            self._group = min(CPU_GROUP, self.width)
         self._lock = threading.Lock()
-        self._compiled: dict[int, Callable] = {}
-        self._wasted = 0
-        self._narrow_agrees: bool | None = None
+        self._compiled: Callable | None = None
 
     def __call__(self, table: np.ndarray) -> tuple[np.ndarray, Laps]:
-        few = len(table) <= 2 * _NARROW < self.width / 2 and not is_wide(self._device)
-        if few and self._narrow_agrees:
-            return self._run_narrow(table)
-        moved, laps = self._run(self.width, table)
-        self._wasted += few
-        if few and self._narrow_agrees is None and self._wasted >= _WASTED_BLOCKS:
-            self._narrow_agrees = False  # so that other threads carry on meanwhile
-            again, laps_again = self._run_narrow(table)
-            pairs = zip((moved, *laps), (again, *laps_again), strict=True)
-            self._narrow_agrees = all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
-        return moved, laps
-
-    def _run_narrow(self, table: np.ndarray) -> tuple[np.ndarray, Laps]:
-        parts = (table[begin : begin + _NARROW] for begin in range(0, len(table), _NARROW))
-        moved, laps = zip(*(self._run(_NARROW, part) for part in parts), strict=True)
-        joined = (np.concatenate(part, axis=-1) for part in zip(*laps, strict=True))
-        return np.concatenate(moved), Laps(*joined)
-
-    def _run(self, width: int, table: np.ndarray) -> tuple[np.ndarray, Laps]:
         count = len(table)
-        padded = table if count == width else table[np.minimum(np.arange(width), count - 1)]
-        moved, laps = (self._compiled.get(width) or self.compile(width))(padded)
-        return np.asarray(moved)[:count], Laps(*(np.asarray(part)[..., :count] for part in laps))
+        if count < self.width:
+            table = table[np.minimum(np.arange(self.width), count - 1)]
+        moved, laps = self.compiled()(table, np.int32(-(-count // self._group)))
+        return np.asarray(moved)[:count], Laps(*(np.asarray(part)[:count] for part in laps))
 
-    def compile(self, width: int) -> Callable:
+    def compiled(self) -> Callable:
         with self._lock:
-            if width not in self._compiled:
-                sharding = jax.sharding.SingleDeviceSharding(self._device)
-                shape = (width, self.packing.columns)
-                table = jax.ShapeDtypeStruct(shape, jnp.float64, sharding=sharding)
-                lowered = jax.jit(block_function(self._flow, self.packing)).lower(table)
-                try:
-                    compiled = lowered.compile(None if is_wide(self._device) else _CPU_OPTIONS)
-                except jax.errors.JaxRuntimeError:
-                    # The options only add speed, and another version of XLA may not know them.
-                    compiled = lowered.compile()
-                self._compiled[width] = compiled
-            return self._compiled[width]
+            self._compiled = self._compiled or self._compile()
+            return self._compiled
+
+    def _compile(self) -> Callable:
+        sharding = jax.sharding.SingleDeviceSharding(self._device)
+        inputs = (
+            jax.ShapeDtypeStruct(
+                (self.width, self.packing.columns), jnp.float64, sharding=sharding
+            ),
+            jax.ShapeDtypeStruct((), jnp.int32, sharding=sharding),
+        )
+        run = _in_groups(jax.jit(block_function(self._flow, self.packing)), self._group)
+        if not is_wide(self._device):
+            lowered = _as_one_function(run).lower(*inputs)
+            # These settings only add speed, and another version of XLA may refuse them.
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                if _LIBRARY_CALL.search(lowered.as_text()):
+                    lowered = run.lower(*inputs)
+                return lowered.compile(_CPU_OPTIONS)
+        return run.lower(*inputs).compile()
 
 
 _shared_kernel = functools.lru_cache(maxsize=64)(Kernel)

@@ -132,5 +132,7 @@ class Lanes:
         self._evidence.clear_spans(slots)
         if self._method.transient is not None:
             self._evidence.laps[slots] = 0
-        flow, state = cohort.flow.with_tangents(cohort.packing.unpack(table), self._method.exponents)
+        flow, state = cohort.flow.with_tangents(
+            cohort.packing.unpack(table), self._method.exponents
+        )
         self._join(flow, slots, state)

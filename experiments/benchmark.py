@@ -1,0 +1,50 @@
+"""Measure chaosplane beside its peers, in one run on this machine.
+
+    python experiments/benchmark.py                # everything, about half an hour on 2 cores
+    python experiments/benchmark.py ode limit      # some parts
+    python experiments/benchmark.py --quick        # small planes, to see that it runs
+
+The peers are optional: pip install ".[peers]". Rows without their peer say so.
+"""
+
+import argparse
+import platform
+
+import jax
+from benchmarks import limit, processes, throughput
+
+from chaosplane.sweeps.devices import describe, worker_devices
+
+PARTS = {
+    "ode": throughput.ode,
+    "cores": throughput.cores,
+    "limit": limit.compare,
+    "delay": throughput.delay,
+    "fractional": throughput.fractional,
+    "precision": throughput.precision,
+    "commands": processes.commands,
+    "horizon": processes.horizon,
+    "scale": processes.scale,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parser.add_argument("--quick", action="store_true", help="small planes; the ratios suffer")
+    arguments = parser.parse_args()
+    if unknown := [part for part in arguments.parts if part not in PARTS]:
+        parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+
+    jax.config.update("jax_enable_x64", True)  # for the peers
+    print(f"{describe(worker_devices('auto'))}, {platform.machine()}, JAX {jax.__version__}")
+    for part in arguments.parts or PARTS:
+        print(f"\n{part}")
+        for line in PARTS[part](arguments.quick):
+            print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

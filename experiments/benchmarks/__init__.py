@@ -1,0 +1,1 @@
+"""The parts of benchmark.py. Each takes `quick` and yields lines of text."""

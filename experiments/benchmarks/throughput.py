@@ -1,0 +1,130 @@
+"""Warm points a second: ours on a whole plane at default settings, a peer's on a sample of it."""
+
+import os
+import time
+from importlib.util import find_spec
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import chaosplane as cp
+from benchmarks import peers
+from chaosplane.sweeps.devices import THREADS_VARIABLE, worker_devices
+from chaosplane.sweeps.settings import make_job
+
+PLANES = {
+    "fear-coe": {"e1": (0, 4), "e2": (0, 3)},
+    "hastings-powell": {"beta1": (2.6, 4.5), "delta2": (0.006, 0.011)},
+    "omnivory": {"a13": (0.5, 25), "k1": (0, 0.6)},
+    "fear-coe-delay": {"tau": (0, 23), "e2": (0, 3)},
+    "fear-coe-fractional": {"q": (0.85, 1), "e1": (0, 4)},
+}
+HORIZON = 20_000
+# lyapax gets a horizon of about as many cycles on each plane, and the first step here that works.
+LYAPAX = {
+    "fear-coe": (HORIZON, [0.25]),
+    "hastings-powell": (HORIZON, [2, 1.5, 1, 0.75, 0.5, 0.25]),
+    "omnivory": (4000, [0.08, 0.05, 0.03, 0.02, 0.01, 0.005]),
+}
+SAME_EXPONENTS = 0.95
+
+
+class Run(NamedTuple):
+    name: str
+    axes: dict
+    result: object
+    rate: float
+
+    def sample(self, count):
+        """The parameters, starts and places of some of the points."""
+        size = self.result.regime.size
+        chosen = np.random.default_rng(0).choice(size, min(count, size), replace=False)
+        p, y = make_job(self.name, self.axes).runs()
+        return p[:, chosen], y[:, chosen], chosen
+
+    def __str__(self):
+        shape = "x".join(map(str, self.result.regime.shape))
+        chaos = float((self.result.regime == cp.Regime.CHAOS).mean())
+        return f"{self.name} {shape}, {chaos:.0%} chaos: {self.rate:,.0f} points/s"
+
+
+def grid(name, side):
+    return {axis: np.linspace(*ends, side) for axis, ends in PLANES[name].items()}
+
+
+def run(name, side, **options):
+    cp.sweep(name, grid(name, min(side, 48)), progress=False, **options)  # compiles
+    axes = grid(name, side)
+    begin = time.perf_counter()
+    result = cp.sweep(name, axes, progress=False, **options)
+    return Run(name, axes, result, side**2 / (time.perf_counter() - begin))
+
+
+def beside(ours, peer, rate):
+    return f"  {peer}: {rate:,.3g} points/s; we are {ours.rate / rate:,.1f}x".replace("e+0", "e")
+
+
+def ode(quick):
+    workers = len(worker_devices("auto"))
+    for name, (horizon, steps) in LYAPAX.items():
+        ours = run(name, 24 if quick else 256 if name == "fear-coe" else 128)
+        model = cp.load_model(name)
+        yield ours
+        if name == "fear-coe":
+            p, y, _ = ours.sample(workers * (8 if quick else 128))
+            yield beside(ours, "vmap(diffeqsolve)", peers.diffrax_rate(model, p, y, HORIZON))
+        if not find_spec("lyapax"):
+            yield "  lyapax is not installed"
+            continue
+        p, y, chosen = ours.sample(workers * (32 if quick else 512))
+        lle = ours.result.lle.values.ravel()[chosen]
+        # Two finite-time estimates differ by their noise, which this allows for.
+        allowed = 0.25 * abs(lle) + 10 / horizon
+        for step in steps:
+            rate, theirs = peers.lyapax_rate(model, p, y, step, horizon)
+            same = np.mean(abs(theirs - lle) <= allowed)
+            if same >= SAME_EXPONENTS:
+                break
+        yield beside(ours, f"lyapax, step {step} to t = {horizon}, {same:.0%} the same", rate)
+
+
+def cores(quick):
+    count, rates = len(worker_devices("cpu")), []
+    for threads in (1, count):
+        with mock.patch.dict(os.environ, {THREADS_VARIABLE: str(threads)}):
+            rates.append(run("fear-coe", 24 if quick else 256, device="cpu").rate)
+    yield f"1 thread: {rates[0]:,.0f} points/s; {count}: {rates[1]:,.0f}, {rates[1] / rates[0]:.2f}x"
+
+
+def delay(quick):
+    ours = run("fear-coe-delay", 12 if quick else 96)
+    yield ours
+    if find_spec("jitcdde"):
+        p, y, _ = ours.sample(2 if quick else 16)
+        yield beside(ours, f"JiTCDDE to t = {HORIZON}", peers.jitcdde_rate(p, y, HORIZON))
+    else:
+        yield "  jitcdde is not installed"
+
+
+def fractional(quick):
+    ours = run("fear-coe-fractional", 12 if quick else 96)
+    yield ours
+    if find_spec("pycaputo"):
+        p, y, _ = ours.sample(1 if quick else 3)
+        yield beside(ours, "pycaputo, 10,000 steps", peers.pycaputo_rate(p, y, 10_000))
+    else:
+        yield "  pycaputo is not installed"
+
+
+def precision(quick):
+    for name in PLANES:
+        side = 12 if quick else 96 if name in LYAPAX else 32
+        double, single = (run(name, side, precision=kind) for kind in ("float64", "float32"))
+        a, b = double.result, single.result
+        labels = float(((a.regime == b.regime) & (a.extinct == b.extinct).all("state")).mean())
+        periods = float((a.period == b.period).values[a.period.values > 0].mean())
+        yield (
+            f"{name} {side}x{side}: float32 gives {labels:.1%} of the labels and {periods:.1%} of "
+            f"the periods, at {single.rate / double.rate:.2f}x the speed"
+        )
