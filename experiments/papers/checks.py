@@ -90,7 +90,7 @@ def _equilibrium(_: Runner, claim: Claim) -> Iterator[Finding]:
     found = cp.equilibria(claim.model, params=claim.params)
     matches = ((found["y"] > 0) == found["state"].isin(claim.species)).all("state")
     point = found.isel(equilibrium=int(np.flatnonzero(matches)[0]))
-    of = f"of {', '.join(claim.species) or 'no species'}"
+    of = f"with {', '.join(claim.species) or 'no species'}"
     if claim.kind == "equilibrium":
         yield _vector(claim, f"equilibrium {of}", point["y"].values)
     else:

@@ -73,6 +73,8 @@ def reproduce(recipes: list[Recipe], out: Path, name: str, flags: argparse.Names
         order = sorted(groups, key=lambda paper: -len(groups[paper]))
         with get_context("spawn").Pool(min(len(groups), os.cpu_count() or 1), _prepare) as pool:
             results = pool.map(work, [groups[paper] for paper in order], chunksize=1)
+            pool.close()
+            pool.join()
         done = dict(zip(order, results, strict=True))
     findings = {paper: done[paper] for paper in groups if done[paper]}
 

@@ -36,7 +36,9 @@ def _portrait(area: SubFigure, runner: Runner, panel: Panel) -> Drawn:
     ds = _orbit(panel)
     draw_portrait(ax, ds.sel(time=slice(panel.t_begin, None)))
     # The layout leaves no room for the label of a third axis.
-    ax.set_box_aspect(None, zoom=0.9)
+    ax.set_box_aspect(None, zoom=0.88)
+    ax.zaxis.set_tick_params(pad=1)
+    ax.zaxis.labelpad = 2
     return [], point_text(runner.sweep(panel))
 
 
