@@ -2,6 +2,7 @@
 
 import string
 import textwrap
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -23,9 +24,9 @@ def draw_figure(runner: Runner, recipe: Recipe) -> Figure:
     heights = [rows * _HEIGHT, _LINE * (len(lines) + 3.5)]
     figure = Figure(figsize=(width, sum(heights)), layout="constrained")
     body, foot = figure.subfigures(2, 1, height_ratios=heights)
-    areas = body.subfigures(rows, columns, squeeze=False).flat
+    areas: Any = body.subfigures(rows, columns, squeeze=False)
     handles = []
-    for letter, area, panel in zip(string.ascii_lowercase, areas, recipe.panels, strict=False):
+    for letter, area, panel in zip(string.ascii_lowercase, areas.flat, recipe.panels, strict=False):
         entries, outcome = PANELS[panel.kind](area, runner, panel)
         handles += entries
         title = ": ".join(filter(None, [panel.title, outcome]))
