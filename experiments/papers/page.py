@@ -2,7 +2,6 @@
 
 import string
 import textwrap
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -23,8 +22,8 @@ def draw_figure(runner: Runner, recipe: Recipe) -> Figure:
     lines = textwrap.wrap(_caption(recipe), int(width * _LETTERS_PER_INCH))
     heights = [rows * _HEIGHT, _LINE * (len(lines) + 3.5)]
     figure = Figure(figsize=(width, sum(heights)), layout="constrained")
-    body, foot = figure.subfigures(2, 1, height_ratios=heights)
-    areas: Any = body.subfigures(rows, columns, squeeze=False)
+    body, foot = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).flat
+    areas = body.subfigures(rows, columns, squeeze=False)
     handles = []
     for letter, area, panel in zip(string.ascii_lowercase, areas.flat, recipe.panels, strict=False):
         entries, outcome = PANELS[panel.kind](area, runner, panel)
