@@ -6,11 +6,12 @@ feature that makes the period what it is (the gap between the halves of the cycl
 1 its amplitude) must also have kept its size over many laps.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from chaosplane.attractors.evidence import KEPT_LAPS, Evidence, Window
+from chaosplane.attractors.evidence import Evidence, Window
 from chaosplane.attractors.watch import HIGH, LOW, SECTION
 from chaosplane.flows.launch import has_fixed_step
 
@@ -21,6 +22,17 @@ _MISMATCH = 5e-4
 # and that gap may change by this share a lap.
 _DRIFT = 3e-4
 _BLUR = 1e-4
+
+
+def _shorter_periods(period: int) -> np.ndarray:
+    """The period over each of its prime factors. Laps that repeat sooner repeat with one of these."""
+    primes = [
+        q for q in range(2, period + 1) if period % q == 0 and all(q % d for d in range(2, q))
+    ]
+    return np.resize([period // prime for prime in primes] or [1], 3)
+
+
+_SHORTER_PERIODS = np.array([_shorter_periods(period) for period in range(LONGEST_PERIOD + 1)])
 
 
 class Ruler(NamedTuple):
@@ -51,11 +63,11 @@ class Ruler(NamedTuple):
         """(point, lap, state) to (point, lap)."""
         sizes = abs(difference) * self.weight[:, None]
         # NumPy is slow to reduce over a short last axis.
-        return np.maximum.reduce(list(np.moveaxis(sizes, 2, 0)))
+        return functools.reduce(np.maximum, sizes.T).T
 
 
 def _sections(evidence: Evidence, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
-    return evidence.lap_rows[(*evidence.lap_places(slots, back), SECTION)]
+    return evidence.lap(evidence.lap_rows[SECTION], slots, back)
 
 
 def _returns(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
@@ -80,53 +92,61 @@ def confirm_period(
     """The suggested period where it holds, else 0."""
     laps, confirmed = evidence.laps[slots], np.zeros_like(suggested)
     # A long irregular run has had many chances to shadow a cycle, so it must repeat for longer.
-    share = 2 ** np.log2(np.clip(laps // 4, _FEWEST_LAPS, LONGEST_PERIOD)).astype(int)
-    windows = np.maximum(share, 2 * suggested)
-    trials = np.where((suggested > 0) & (laps >= 2 * windows), suggested * KEPT_LAPS + windows, 0)
-    for trial in np.unique(trials[trials > 0]):
-        points, (period, window) = np.flatnonzero(trials == trial), divmod(trial, KEPT_LAPS)
-        holds = _holds(evidence, slots[points], ruler.take(points), period, window)
-        confirmed[points[holds]] = period
+    windows = np.maximum(np.clip(laps // 5, _FEWEST_LAPS, LONGEST_PERIOD), 2 * suggested)
+    points = np.flatnonzero((suggested > 0) & (laps >= 2 * windows))
+    if not len(points):
+        return confirmed
+    # Most suggestions already fail on the two ends of their window.
+    period = suggested[points]
+    ends = np.outer((windows[points] - 1) // period * period, [0, 1])
+    miss = ruler.take(points)(np.diff(_sections(evidence, slots[points], ends), axis=1))[:, 0]
+    points = points[miss < np.maximum(ruler.noise[points], _MISMATCH)]
+    short = windows[points] <= 2 * _FEWEST_LAPS
+    for group in (points[short], points[~short]):
+        if len(group):
+            period, window = suggested[group, None], windows[group, None]
+            holds = _holds(evidence, slots[group], ruler.take(group), period, window)
+            confirmed[group[holds]] = suggested[group[holds]]
     return confirmed
 
 
 def _holds(
-    evidence: Evidence, slots: np.ndarray, ruler: Ruler, period: int, window: int
+    evidence: Evidence, slots: np.ndarray, ruler: Ruler, period: np.ndarray, window: np.ndarray
 ) -> np.ndarray:
-    back = np.arange(window)
-    now = _sections(evidence, slots, back)
-    # An earlier turn, in phase with the last and clear of the start of the run.
-    turn = back[: 2 * period]
-    reach = np.minimum(evidence.laps[slots] // 2, evidence.kept_laps(slots) - len(turn))
-    baseline = np.maximum(reach // period, 1) * period
-    if period == 1:
-        size, earlier = (
-            _swing(evidence, slots, ruler, turn + lag) for lag in (0, baseline[:, None])
-        )
-        gap = np.ones(len(slots))
-    else:
-        gap = size = _gap(ruler, now, period)
-        earlier = _gap(ruler, _sections(evidence, slots, turn + baseline[:, None]), period)
-    lasts = (gap > ruler.noise) & (abs(size - earlier) < _DRIFT * baseline * size)
+    """`period` and `window` are columns. A point with a short one repeats laps to fill its row."""
 
-    mismatch = ruler(now - now[:, back % period]).max(axis=1)
-    repeats = mismatch < np.maximum(ruler.noise, _MISMATCH * gap)
+    def furthest(back: np.ndarray, other: np.ndarray) -> np.ndarray:
+        these, those = (_sections(evidence, slots, laps) for laps in (back, other))
+        return ruler(these - those).max(axis=1)
+
+    # An earlier turn, in phase with the last and clear of the start of the run.
+    laps, kept = evidence.laps[slots, None], evidence.kept_laps(slots)[:, None]
+    baseline = np.maximum(np.minimum(laps // 2, kept - 2 * period) // period, 1) * period
+    single, turn = period[:, 0] == 1, np.arange(period.max()) % period
+    shorter = _SHORTER_PERIODS[period[:, 0]].T[: 1 + 2 * (period.max() >= 6), :, None]
+    size, earlier = (
+        np.where(
+            single,
+            _swing(evidence, slots, ruler, lag + np.arange(2)),
+            np.min([furthest(lag + turn, lag + turn + shift) for shift in shorter], axis=0),
+        )
+        for lag in (0 * baseline, baseline)
+    )
+    gap = np.where(single, 1, size)
+    lasts = (gap > ruler.noise) & (abs(size - earlier) < _DRIFT * baseline[:, 0] * size)
+
+    back = np.arange(window.max()) % window
+    repeats = furthest(back, back % period) < np.maximum(ruler.noise, _MISMATCH * gap)
     # An orbit that is leaving an unstable cycle repeats less well than it did.
-    slips = ruler(now[:, period:] - now[:, :-period])
-    newer, older = (half.max(axis=1) for half in np.array_split(slips, 2, axis=1))
+    half = (window - period) // 2
+    back = np.arange(max(half.max(), 1)) % np.maximum(half, 1)
+    newer, older = (furthest(lag + back, lag + back + period) for lag in (0, half))
     return repeats & lasts & (newer < np.maximum(older, ruler.noise))
 
 
-def _gap(ruler: Ruler, sections: np.ndarray, period: int) -> np.ndarray:
-    """How far the laps are from having a period that divides this one."""
-    divisors = np.flatnonzero(period % np.arange(1, period) == 0) + 1
-    shifted = (sections[:, lag : lag + period] for lag in divisors)
-    return np.min([ruler(sections[:, :period] - other).max(axis=1) for other in shifted], axis=0)
-
-
 def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray) -> np.ndarray:
-    rows = evidence.lap_rows[evidence.lap_places(slots, back)]
-    return ruler((rows[:, :, HIGH].max(axis=1) - rows[:, :, LOW].min(axis=1))[:, None])[:, 0]
+    low, high = (evidence.lap(evidence.lap_rows[part], slots, back) for part in (LOW, HIGH))
+    return ruler((high.max(axis=1) - low.min(axis=1))[:, None])[:, 0]
 
 
 def fills_a_torus(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:

@@ -50,7 +50,7 @@ class Evidence:
         self.z, self.recent, self.top = floats(size), floats(size), floats(size)
 
         self.laps = counts()
-        self.lap_t, self.lap_rows = floats(KEPT_LAPS), floats(KEPT_LAPS, 4, size)
+        self.lap_t, self.lap_rows = floats(KEPT_LAPS), np.zeros((4, slots, KEPT_LAPS, size))
 
         self.spans, self.span_blocks, self.open_blocks = counts(), counts(), counts()
         self.edges, self.growth = floats(SPANS + 1), floats(SPANS + 1, exponents)
@@ -89,7 +89,7 @@ class Evidence:
         first = self.laps[slots] - (np.cumsum(count) - count)
         place = slots[lane], (first[lane] + np.arange(len(lane))) % KEPT_LAPS
         self.lap_t[place] = laps.t[lane, turn]
-        self.lap_rows[place] = laps.rows[lane, turn]
+        self.lap_rows[:, *place] = laps.rows[lane, turn].swapaxes(0, 1)
         self.laps[slots] += count
 
     def add_block(self, slots: np.ndarray, state: State, last: np.ndarray) -> np.ndarray:
@@ -144,9 +144,10 @@ class Evidence:
         spans, index = self.spans[slots, None], np.arange(SPANS)
         return (index < spans) & (index >= (spans > 1))
 
-    def lap_places(self, slots: np.ndarray, back: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An index into the lap arrays; `back` (point, ...) is 0 for the newest lap."""
-        return slots[:, None], (self.laps[slots, None] - 1 - back) % KEPT_LAPS
+    def lap(self, values: np.ndarray, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
+        """From `lap_t` or a part of `lap_rows`; `back` (point, lap) is 0 for the newest lap."""
+        place = slots[:, None] * KEPT_LAPS + (self.laps[slots, None] - 1 - back) % KEPT_LAPS
+        return values.reshape(-1, *values.shape[2:]).take(place, axis=0)
 
     def kept_laps(self, slots: np.ndarray) -> np.ndarray:
         return np.minimum(self.laps[slots], KEPT_LAPS)

@@ -60,14 +60,11 @@ def _describe_motion(
     period, kept = outcome.period[points, None], evidence.kept_laps(slots)[:, None]
     # A cycle is described by its last turn; any other orbit by the later part of its laps.
     laps = np.where(period > 0, period, np.minimum(2 * evidence.laps[slots, None] // 3, kept - 1))
-    duration, area = np.zeros(len(slots)), np.zeros_like(evidence.z[slots])
-    # Sums are taken over equal counts, so that their rounding is the same in any company.
-    for count in np.unique(laps[laps > 0]):
-        chosen = np.flatnonzero(laps[:, 0] == count)
-        t = evidence.lap_t[evidence.lap_places(slots[chosen], np.array([0, count]))]
-        duration[chosen] = t[:, 0] - t[:, 1]
-        places = evidence.lap_places(slots[chosen], np.arange(count))
-        area[chosen] = evidence.lap_rows[(*places, AREA)].sum(axis=1)
+    ends = evidence.lap(evidence.lap_t, slots, np.maximum(laps, 0) * np.arange(2))
+    duration, back = ends[:, 0] - ends[:, 1], np.arange(max(laps.max(), 1))
+    # A running sum, unlike a pairwise one, rounds the same whatever the longest row.
+    areas = evidence.lap(evidence.lap_rows[AREA], slots, back).cumsum(axis=1)
+    area = areas[np.arange(len(slots)), np.maximum(laps[:, 0], 1) - 1]
     last_state = evidence.values(evidence.z[slots])
     outcome.mean[points] = np.where(laps > 0, area / duration[:, None], last_state)
     outcome.cycle_time[points] = np.where(period[:, 0] > 0, duration, np.nan)
@@ -75,9 +72,11 @@ def _describe_motion(
     counted = evidence.settled_spans(slots)[:, :, None]
     low = np.where(counted, evidence.low[slots, :SPANS], np.inf).min(axis=1)
     high = np.where(counted, evidence.high[slots, :SPANS], -np.inf).max(axis=1)
-    turn = evidence.lap_places(slots, np.minimum(np.arange(period.max() + 1), period))
-    low = np.where(period > 0, evidence.lap_rows[(*turn, LOW)].min(axis=1), low)
-    high = np.where(period > 0, evidence.lap_rows[(*turn, HIGH)].max(axis=1), high)
+    turn = np.minimum(np.arange(period.max() + 1), period)
+    low = np.where(period > 0, evidence.lap(evidence.lap_rows[LOW], slots, turn).min(axis=1), low)
+    high = np.where(
+        period > 0, evidence.lap(evidence.lap_rows[HIGH], slots, turn).max(axis=1), high
+    )
     outcome.minimum[points], outcome.maximum[points] = evidence.values(low), evidence.values(high)
     stable = points[outcome.regime[points] == Regime.STABLE]
     for values in (outcome.minimum, outcome.maximum, outcome.mean):
@@ -88,7 +87,8 @@ def _describe_motion(
     back = np.arange(PEAKS)[::-1]
     back = np.where(period > 0, back % np.maximum(period, 1), back)
     observed = evidence.observed[slots, None]
-    peaks = evidence.lap_rows[(*evidence.lap_places(slots, back), SECTION, observed)]
+    sections = evidence.lap(evidence.lap_rows[SECTION], slots, back)
+    peaks = np.take_along_axis(sections, observed[:, None], axis=2)[:, :, 0]
     outcome.peaks[points] = np.where(
         back < kept, peaks ** evidence.dynamics.powers[observed], np.nan
     )
