@@ -1,0 +1,28 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import chaosplane as cp
+
+BELOW = {"models": set(), "stability": {"models"}, "flows": {"models", "stability"}}
+BELOW["attractors"] = BELOW["flows"] | {"flows"}
+BELOW["sweeps"] = BELOW["plots"] = BELOW["attractors"] | {"attractors"}
+
+
+@pytest.mark.parametrize("package", BELOW)
+def test_imports_run_one_way(package):
+    imported = {
+        node.module.split(".")[1]
+        for file in (Path(cp.__file__).parent / package).glob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("chaosplane.")
+    }
+    assert package in imported
+    assert imported <= BELOW[package] | {package, "_errors"}
+
+
+def test_the_public_names():
+    public = "Model Regime control equilibria hopf load_model orbit plot sweep".split()
+    assert dir(cp) == public
+    assert all(callable(getattr(cp, name)) for name in public)
