@@ -12,16 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from chaosplane.attractors.evidence import Evidence, Window
-from chaosplane.attractors.watch import HIGH, LOW, SECTION
-from chaosplane.flows.launch import has_fixed_step
 
 LONGEST_PERIOD = 64
-_FEWEST_LAPS = 8
+FEWEST_LAPS = 8
 # A cycle must repeat to within this share of its defining gap,
 _MISMATCH = 5e-4
 # and that gap may change by this share a lap.
 _DRIFT = 3e-4
-_BLUR = 1e-4
 
 
 def _shorter_periods(period: int) -> np.ndarray:
@@ -45,42 +42,34 @@ class Ruler(NamedTuple):
     def of(cls, evidence: Evidence, slots: np.ndarray, window: Window) -> "Ruler":
         low, high, fading = window.low[:, 2], window.high[:, 2], evidence.fading[slots]
         reach = np.maximum(np.maximum(-low, high), 1e-3 * evidence.top[slots])
-        noise = evidence.noise[slots, None] * evidence.dynamics.scale(reach.T, 0, 0).T
+        noise = evidence.noise * evidence.dynamics.scale(reach.T, 0, 0).T
         weight = np.where(fading, 0, 1 / np.maximum(high - low, 1000 * noise))
         # A state that hardly moves has a large relative noise, which must not blunt the others.
         share = np.where(fading | (high - low < 1000 * noise), 0, noise * weight).max(axis=1)
-        share = np.where(share > 0, np.maximum(share, 2 * evidence.noise[slots]), 1e-3)
-        if has_fixed_step(evidence.dynamics.system):
-            # A fixed step times a maximum less well, which blurs the states that are on the move.
-            observed = np.arange(weight.shape[1]) == evidence.observed[slots, None]
-            weight, share = np.where(observed, weight, 0.1 * weight), np.maximum(share, _BLUR)
-        return cls(weight, share)
+        share = np.where(share > 0, np.maximum(share, 20 * evidence.noise), 1e-3)
+        # An error in the time of a maximum blurs all the states that are on the move.
+        observed = np.arange(weight.shape[1]) == evidence.observed[slots, None]
+        return cls(np.where(observed, weight, 0.1 * weight), share)
 
     def take(self, points: np.ndarray) -> "Ruler":
         return Ruler(self.weight[points], self.noise[points])
 
-    def __call__(self, difference: np.ndarray) -> np.ndarray:
-        """(point, lap, state) to (point, lap)."""
-        sizes = abs(difference) * self.weight[:, None]
-        # NumPy is slow to reduce over a short last axis.
-        return functools.reduce(np.maximum, sizes.T).T
-
-
-def _sections(evidence: Evidence, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
-    return evidence.lap(evidence.lap_rows[SECTION], slots, back)
-
-
-def _returns(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
-    """How far the last maximum is from each earlier one: (point, lag - 1)."""
-    laps = evidence.laps[slots, None]
-    back = np.arange(np.clip(laps.max() // 3, 1, LONGEST_PERIOD) + 1)
-    sections = _sections(evidence, slots, back)
-    return np.where(3 * back[1:] <= laps, ruler(sections[:, 1:] - sections[:, :1]), np.inf)
+    def __call__(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        """The distances (point, lap) between states (point, lap, state)."""
+        # NumPy is slow along a short last axis, so the states are taken in turn.
+        sizes = (
+            abs(these[..., state] - those[..., state]) * weight[:, None]
+            for state, weight in enumerate(self.weight.T)
+        )
+        return functools.reduce(np.maximum, sizes)
 
 
 def suggest_period(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
     """The first lag at which the last maximum returns far closer than before, or 0."""
-    returns = _returns(evidence, slots, ruler)
+    laps = evidence.laps[slots, None]
+    back = np.arange(np.clip(laps.max() // 3, 1, LONGEST_PERIOD) + 1)
+    sections = evidence.sections(slots, back)
+    returns = np.where(3 * back[1:] <= laps, ruler(sections[:, 1:], sections[:, :1]), np.inf)
     before = np.minimum.accumulate(np.insert(returns[:, :-1], 0, 1, axis=1), axis=1)
     close = returns < np.maximum(ruler.noise[:, None], _MISMATCH * before)
     return np.where(close.any(axis=1), close.argmax(axis=1) + 1, 0)
@@ -92,16 +81,16 @@ def confirm_period(
     """The suggested period where it holds, else 0."""
     laps, confirmed = evidence.laps[slots], np.zeros_like(suggested)
     # A long irregular run has had many chances to shadow a cycle, so it must repeat for longer.
-    windows = np.maximum(np.clip(laps // 5, _FEWEST_LAPS, LONGEST_PERIOD), 2 * suggested)
+    windows = np.maximum(np.clip(laps // 5, FEWEST_LAPS, LONGEST_PERIOD), 2 * suggested)
     points = np.flatnonzero((suggested > 0) & (laps >= 2 * windows))
     if not len(points):
         return confirmed
     # Most suggestions already fail on the two ends of their window.
     period = suggested[points]
     ends = np.outer((windows[points] - 1) // period * period, [0, 1])
-    miss = ruler.take(points)(np.diff(_sections(evidence, slots[points], ends), axis=1))[:, 0]
+    miss = ruler.take(points)(*np.split(evidence.sections(slots[points], ends), 2, axis=1))[:, 0]
     points = points[miss < np.maximum(ruler.noise[points], _MISMATCH)]
-    short = windows[points] <= 2 * _FEWEST_LAPS
+    short = windows[points] <= 2 * FEWEST_LAPS
     for group in (points[short], points[~short]):
         if len(group):
             period, window = suggested[group, None], windows[group, None]
@@ -116,8 +105,7 @@ def _holds(
     """`period` and `window` are columns. A point with a short one repeats laps to fill its row."""
 
     def furthest(back: np.ndarray, other: np.ndarray) -> np.ndarray:
-        these, those = (_sections(evidence, slots, laps) for laps in (back, other))
-        return ruler(these - those).max(axis=1)
+        return ruler(evidence.sections(slots, back), evidence.sections(slots, other)).max(axis=1)
 
     # An earlier turn, in phase with the last and clear of the start of the run.
     laps, kept = evidence.laps[slots, None], evidence.kept_laps(slots)[:, None]
@@ -145,28 +133,5 @@ def _holds(
 
 
 def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray) -> np.ndarray:
-    low, high = (evidence.lap(evidence.lap_rows[part], slots, back) for part in (LOW, HIGH))
-    return ruler((high.max(axis=1) - low.min(axis=1))[:, None])[:, 0]
-
-
-def fills_a_torus(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
-    """Whether the maxima turn round a closed curve, rather than settle or repeat too slowly."""
-    kept = evidence.kept_laps(slots)
-    fills = np.zeros(len(slots), bool)
-    for point in np.flatnonzero(kept >= 4 * _FEWEST_LAPS):
-        sections = _sections(evidence, slots[point : point + 1], np.arange(kept[point]))[0]
-        fills[point] = _turns_steadily(sections * ruler.weight[point], ruler.noise[point])
-    return fills
-
-
-def _turns_steadily(sections: np.ndarray, noise: float) -> bool:
-    def hops(lag: int) -> np.ndarray:
-        return np.linalg.norm(sections[lag:] - sections[:-lag], axis=1)
-
-    now, then = (half.mean() for half in np.array_split(hops(1), 2))
-    steady = now > 10 * noise and abs(now - then) < (0.03 + 4 / len(sections)) * now
-    comes_round = hops(1).sum() > 3 * np.linalg.norm(np.ptp(sections, axis=0))
-    # A rotation that misses its start after some laps misses it by twice as much after twice as
-    # many. In a cascade of doublings the second miss is the smaller one.
-    best = min(range(1, len(sections) // 3), key=lambda lag: hops(lag).mean())
-    return bool(steady and comes_round and hops(2 * best).mean() > 1.5 * hops(best).mean() > noise)
+    low, high, _ = evidence.extents(slots, back)
+    return ruler(high.max(axis=1, keepdims=True), low.min(axis=1, keepdims=True))[:, 0]

@@ -7,6 +7,7 @@ import numpy as np
 from chaosplane.attractors.watch import NOISE, Laps
 from chaosplane.flows.dynamics import Dynamics
 from chaosplane.flows.flow import State
+from chaosplane.flows.method import Method
 
 KEPT_LAPS = 192
 SPANS = 32
@@ -31,9 +32,10 @@ class Evidence:
     pairs when they run out. States are in the coordinates of `dynamics`.
     """
 
-    def __init__(self, dynamics: Dynamics, exponents: int, slots: int) -> None:
+    def __init__(self, dynamics: Dynamics, method: Method, slots: int) -> None:
         self.dynamics = dynamics
-        size = dynamics.size
+        self.noise = NOISE * method.tolerance
+        size, exponents = dynamics.size, method.exponents
 
         def floats(*shape: int) -> np.ndarray:
             return np.zeros((slots, *shape))
@@ -46,14 +48,13 @@ class Evidence:
         self.effort, self.blocks, self.observed = counts(), counts(), counts()
         self.absent, self.fading = np.zeros((2, slots, size), bool)
         self.t, self.h, self.failed_t = floats(), floats(), floats()
-        self.noise = floats()  # the relative change that integration error alone can explain
         self.z, self.recent, self.top = floats(size), floats(size), floats(size)
 
         self.laps = counts()
-        self.lap_t, self.lap_rows = floats(KEPT_LAPS), np.zeros((4, slots, KEPT_LAPS, size))
+        self._ring = Laps(*(np.zeros((slots * KEPT_LAPS, n)) for n in (1 + size, 3 * size)))
 
-        self.spans, self.span_blocks, self.open_blocks = counts(), counts(), counts()
-        self.edges, self.growth = floats(SPANS + 1), floats(SPANS + 1, exponents)
+        self.spans, self.span_blocks, self.open_blocks = counts(), counts() + 1, counts()
+        self.edges, self.growth = floats(SPANS + 1), np.zeros((exponents, slots, SPANS + 1))
         self.low, self.high = floats(SPANS + 1, size), floats(SPANS + 1, size)
 
         # The last equilibrium that a point was tested against, since its roots can be costly.
@@ -79,33 +80,38 @@ class Evidence:
 
     def _open_span(self, slots: np.ndarray) -> None:
         span = slots, self.spans[slots]
-        self.open_blocks[slots] = self.growth[span] = 0
+        self.open_blocks[slots] = self.growth[:, *span] = 0
         self.low[span], self.high[span] = np.inf, -np.inf
 
     def add_laps(self, slots: np.ndarray, laps: Laps) -> None:
-        closed = ~np.isnan(laps.t)
-        lane, turn = np.nonzero(closed)
-        count = closed.sum(axis=1)
+        closed = ~np.isnan(laps.peak[:, :, 0])
+        rounds, count = np.flatnonzero(closed), np.count_nonzero(closed, axis=1)
         first = self.laps[slots] - (np.cumsum(count) - count)
-        place = slots[lane], (first[lane] + np.arange(len(lane))) % KEPT_LAPS
-        self.lap_t[place] = laps.t[lane, turn]
-        self.lap_rows[:, *place] = laps.rows[lane, turn].swapaxes(0, 1)
+        number = np.repeat(first, count) + np.arange(len(rounds))
+        place = np.repeat(slots, count) * KEPT_LAPS + number % KEPT_LAPS
+        for ring, new in zip(self._ring, laps, strict=True):
+            # As opaque records, rows are copied several times faster.
+            row = np.dtype((np.void, ring.strides[0]))
+            ring.view(row).put(place, new.view(row).take(rounds))
         self.laps[slots] += count
 
     def add_block(self, slots: np.ndarray, state: State, last: np.ndarray) -> np.ndarray:
         """Take the state after a block, and say where it ends a span. A `last` block always does."""
         low, high = state["low"].T, state["high"].T
         self.t[slots], self.h[slots] = state["t"], state["h"]
-        self.noise[slots] = NOISE * state["tolerance"]
         self.z[slots], self.recent[slots] = state["z"][: self.dynamics.size].T, state["recent"].T
         self.top[slots] = np.maximum(self.top[slots], np.maximum(-low, high))
+        lost = (self.z[slots] == 0) & np.array(self.dynamics.rooted) & ~self.absent[slots]
+        if lost.any():
+            self.absent[slots] |= lost
+            self.equilibrium[slots[lost.any(axis=1)]] = np.nan
         self.blocks[slots] += 1
         self.open_blocks[slots] += 1
         span = slots, self.spans[slots]
         self.low[span] = np.minimum(self.low[span], low)
         self.high[span] = np.maximum(self.high[span], high)
         if len(state["growth"]):
-            self.growth[span] += state["growth"].T
+            self.growth[:, *span] += state["growth"]
 
         ends = last | (self.open_blocks[slots] == self.span_blocks[slots])
         ending = slots[ends]
@@ -119,11 +125,8 @@ class Evidence:
         if not len(slots):
             return
         half = SPANS // 2
-        for values, merge in (
-            (self.low, np.minimum),
-            (self.high, np.maximum),
-            (self.growth, np.add),
-        ):
+        growth = np.moveaxis(self.growth, 0, 2)
+        for values, merge in ((self.low, np.minimum), (self.high, np.maximum), (growth, np.add)):
             values[slots, :half] = merge(values[slots, 0:SPANS:2], values[slots, 1:SPANS:2])
         self.edges[slots, : half + 1] = self.edges[slots, ::2]
         self.spans[slots] = half
@@ -144,14 +147,23 @@ class Evidence:
         spans, index = self.spans[slots, None], np.arange(SPANS)
         return (index < spans) & (index >= (spans > 1))
 
-    def lap(self, values: np.ndarray, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
-        """From `lap_t` or a part of `lap_rows`; `back` (point, lap) is 0 for the newest lap."""
-        place = slots[:, None] * KEPT_LAPS + (self.laps[slots, None] - 1 - back) % KEPT_LAPS
-        return values.reshape(-1, *values.shape[2:]).take(place, axis=0)
+    def _place(self, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
+        return slots[:, None] * KEPT_LAPS + (self.laps[slots, None] - 1 - back) % KEPT_LAPS
+
+    def sections(self, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
+        """The states (point, lap, state) at maxima; `back` (point, lap) is 0 for the newest."""
+        return self._ring.peak.take(self._place(slots, back), axis=0)[:, :, 1:]
+
+    def lap_times(self, slots: np.ndarray, back: np.ndarray) -> np.ndarray:
+        return self._ring.peak[self._place(slots, back), 0]
+
+    def extents(self, slots: np.ndarray, back: np.ndarray) -> list[np.ndarray]:
+        """The lowest and highest states in those laps, and the integrals of their values."""
+        return np.split(self._ring.extent.take(self._place(slots, back), axis=0), 3, axis=2)
 
     def kept_laps(self, slots: np.ndarray) -> np.ndarray:
         return np.minimum(self.laps[slots], KEPT_LAPS)
 
     def values(self, z: np.ndarray) -> np.ndarray:
         """The user's coordinates; the last axis counts the states."""
-        return z**self.dynamics.powers if any(self.dynamics.rooted) else z
+        return self.dynamics.decode(z.T, np).T

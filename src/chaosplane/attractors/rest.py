@@ -21,10 +21,7 @@ def is_still(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarra
     """The states that no longer move: (point, state)."""
     low, high = window.low[:, 1:].min(axis=1), window.high[:, 1:].max(axis=1)
     reach = 1e-2 * evidence.top[slots]
-    return (
-        high - low
-        <= 3 * evidence.noise[slots, None] * evidence.dynamics.scale(high.T, reach.T, 0).T
-    )
+    return high - low <= 3 * evidence.noise * evidence.dynamics.scale(high.T, reach.T, 0).T
 
 
 def at_stable_equilibrium(
@@ -66,6 +63,9 @@ def at_stable_equilibrium(
     closing = near & (now < then * np.maximum(expected, 0.5))
     # On a line of equilibria the margin is 0, and only a full stop is evidence.
     stopped = (now <= _ARRIVED) & (abs(margin) * evidence.t[slots] < 1e-3)
+    # A population that is nearly 0 may still be creeping up, as prey with an Allee effect does.
+    stopped &= ~((equilibrium == 0) & (abs(evidence.z[slots]) > window.high[:, 1])).any(axis=1)
+    stopped &= window.whole
     settled[points] = (margin < 0) & (arrived | closing) | stopped
     return settled
 

@@ -5,31 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaosplane.attractors.cycles import Ruler, confirm_period, fills_a_torus, suggest_period
+from chaosplane.attractors.cycles import FEWEST_LAPS, Ruler, confirm_period, suggest_period
 from chaosplane.attractors.evidence import Evidence, Window
-from chaosplane.attractors.exponents import Exponents, estimate_exponents
+from chaosplane.attractors.exponents import TRANSIENT_GROWTH, Exponents, estimate_exponents
 from chaosplane.attractors.extinction import find_fading
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import at_stable_equilibrium, is_still
+from chaosplane.attractors.torus import fills_a_torus
 from chaosplane.flows.method import Method
 
 # Chaos is not declared sooner, since transient chaos often ends in a cycle.
 _CHAOS_LAPS = 256
 _TORUS_LAPS = 768
-# An exponent is precise enough at this share of itself, or at this growth a lap,
-_RELATIVE_ERROR = 0.05
-_ERROR_A_LAP = 0.012
-# but a large one is taken to two decimals.
-_ABSOLUTE_ERROR = 0.005
-_FEWEST_BATCHES = 12
+# A point that is only waiting for a precise exponent is examined once in so many spans.
+_GLANCE = 8
 
 
 class Verdict(NamedTuple):
     regime: np.ndarray  # PENDING where the point must run on
     period: np.ndarray
     cycling: np.ndarray  # not confirmed as periodic, but close to it
-    chaotic: np.ndarray  # so far
-    moving: np.ndarray  # (point, state): worth observing
+    moving: np.ndarray  # (point, state): known to be worth observing
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,26 @@ class Rule:
         self, evidence: Evidence, slots: np.ndarray, measuring: bool, last: np.ndarray
     ) -> Verdict:
         """Label the points whose evidence suffices. `last` ones can run no longer."""
+        if not measuring:
+            return self._examine(evidence, slots, None, last)
+        exponents = estimate_exponents(evidence, slots)
+        ready = last | exponents.is_precise(False) & self._waited(evidence, slots, _CHAOS_LAPS)
+        due = ready | ~exponents.is_stretching() | (evidence.spans[slots] % _GLANCE == 0)
+        regime, period = np.zeros((2, len(slots)), int)
+        moving = np.zeros((len(slots), evidence.dynamics.size), bool)
+        verdict = Verdict(regime, period, np.zeros_like(due), moving)
+        if due.any():
+            examined = self._examine(evidence, slots[due], exponents.take(due), last[due])
+            for whole, part in zip(verdict, examined, strict=True):
+                whole[due] = part
+        return verdict
+
+    def _waited(self, evidence: Evidence, slots: np.ndarray, laps: int) -> np.ndarray:
+        return (evidence.laps[slots] >= laps) & (self.method.horizon is None)
+
+    def _examine(
+        self, evidence: Evidence, slots: np.ndarray, exponents: Exponents | None, last: np.ndarray
+    ) -> Verdict:
         window = evidence.window(slots)
         fading, falling = find_fading(evidence, slots, window)
         evidence.fading[slots] = fading
@@ -55,79 +71,57 @@ class Rule:
         else:
             stable = window.whole & ~moving.any(axis=1)
 
-        ruler = Ruler.of(evidence, slots, window)
-        suggested = np.where(stable, 0, suggest_period(evidence, slots, ruler))
-        period = confirm_period(evidence, slots, ruler, suggested)
-        stretching = np.zeros(len(slots), bool)
-        if measuring:
-            exponents = estimate_exponents(evidence, slots)
-            # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
-            stretching = _is_growing(exponents, _TRANSIENT_GROWTH / 2)
-            period[stretching] = 0
-        regime = np.select(
-            [stable, period == 1, period > 1],
-            [Regime.STABLE, Regime.LIMIT_CYCLE, Regime.PERIOD_DOUBLING],
-            Regime.PENDING,
-        )
-        lacks_exponent = (regime != Regime.PENDING) & self.always_measures
-        lacks_exponent &= ~(stable & self.autonomous)
+        # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
+        stretching = np.zeros_like(stable) if exponents is None else exponents.is_stretching()
+        suggested, period = np.zeros((2, len(slots)), int)
+        may_cycle = ~stable & (evidence.laps[slots] >= FEWEST_LAPS)
+        if may_cycle.any():
+            cyclic = slots[may_cycle]
+            ruler = Ruler.of(evidence, cyclic, window.take(may_cycle))
+            suggested[may_cycle] = suggest_period(evidence, cyclic, ruler)
+            trial = np.where(stretching[may_cycle], 0, suggested[may_cycle])
+            period[may_cycle] = confirm_period(evidence, cyclic, ruler, trial)
+        regime = np.where(stable, Regime.STABLE, Regime.PENDING)
+        regime[period == 1], regime[period > 1] = Regime.LIMIT_CYCLE, Regime.PERIOD_DOUBLING
+        lacks_exponent = (period > 0) & self.always_measures | stable & (not self.autonomous)
 
-        if measuring:
-            precise = last | self._is_precise(evidence, slots, exponents, lacks_exponent)
-            growing = _is_growing(exponents, _TRANSIENT_GROWTH)
+        if exponents is not None:
             # A forced orbit can sit on an unstable solution that it was started on.
-            regime[lacks_exponent & growing & stable] = Regime.UNDECIDED
-            lacks_exponent &= ~precise
-            aperiodic = (regime == Regime.PENDING) & moving.any(axis=1)
+            regime[lacks_exponent & stable & exponents.is_positive()] = Regime.UNDECIDED
+            lacks_exponent &= ~exponents.is_precise(True)
+            irregular = (regime == Regime.PENDING) & moving.any(axis=1)
+            irregular &= (suggested == 0) | last & stretching
             # Short of the end, wait for a population that may be on its way out.
-            sure = last | ~(falling & ~fading).any(axis=1)
-            waited = (evidence.laps[slots] >= _CHAOS_LAPS) & (self.method.horizon is None)
-            regime[aperiodic & sure & growing & precise & (waited | last)] = Regime.CHAOS
-            waited &= evidence.laps[slots] >= _TORUS_LAPS
-            neutral = (
-                aperiodic & sure & (waited | last) & (suggested == 0) & _keeps_size(window, ruler)
-            )
-            # Under forcing the directions along the torus belong to time, not to the state.
-            e_folds = exponents.value[:, 0] * exponents.duration
-            neutral &= (abs(e_folds) if self.autonomous else e_folds) < _TRANSIENT_GROWTH
-            points = np.flatnonzero(neutral)
-            torus = fills_a_torus(evidence, slots[points], ruler.take(points))
-            regime[points[torus]] = Regime.QUASI_PERIODIC
+            irregular &= last | ~(falling & ~fading).any(axis=1)
+            regime[irregular] = self._irregular(evidence, slots, window, exponents, last)[irregular]
 
         regime[lacks_exponent & ~last] = Regime.PENDING
         open_ended = last & (regime == Regime.PENDING)
         if open_ended.any():
             unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)
             regime[open_ended] = np.where(unbounded, Regime.DIVERGED, Regime.UNDECIDED)[open_ended]
-        return Verdict(regime, period, suggested > 0, stretching & (suggested == 0), moving)
+        return Verdict(regime, period, suggested > 0, moving)
 
-    def _is_precise(
-        self, evidence: Evidence, slots: np.ndarray, exponents: Exponents, regular: np.ndarray
+    def _irregular(
+        self,
+        evidence: Evidence,
+        slots: np.ndarray,
+        window: Window,
+        exponents: Exponents,
+        last: np.ndarray,
     ) -> np.ndarray:
-        lap_rate = evidence.laps[slots] / evidence.t[slots]
-        allowed = np.maximum(
-            _RELATIVE_ERROR * abs(exponents.value), _ERROR_A_LAP * lap_rate[:, None]
-        )
-        allowed[:, 0] = np.minimum(allowed[:, 0], _ABSOLUTE_ERROR)
-        # Whoever asks for a spectrum wants digits; and on a regular orbit they come cheaply.
-        allowed *= np.where(regular | (self.method.exponents > 1), 0.5, 1)[:, None]
-        return (exponents.error <= allowed).all(axis=1) & (exponents.batches >= _FEWEST_BATCHES)
-
-
-# Shear, or a passage near a saddle, can stretch a tangent by about this many e-folds.
-_TRANSIENT_GROWTH = 10
-
-
-def _is_growing(exponents: Exponents, e_folds: float) -> np.ndarray:
-    lle, error = exponents.value[:, 0], exponents.error[:, 0]
-    clear = (lle > 3 * error) & (lle * exponents.duration > e_folds)
-    # Chaos that has just given way to a cycle still has a positive average.
-    return clear & (exponents.recent > 0.3 * lle)
-
-
-def _keeps_size(window: Window, ruler: Ruler) -> np.ndarray:
-    swing = (window.high - window.low) * ruler.weight[:, None]
-    return (abs(swing[:, 2] - swing[:, 0]) < 0.05).all(axis=1)
+        """The label that each point would get if it neither rested nor repeated."""
+        ready = last | exponents.is_precise(False) & self._waited(evidence, slots, _CHAOS_LAPS)
+        regime = np.where(ready & exponents.is_positive(), Regime.CHAOS, Regime.PENDING)
+        # Under forcing the directions along the torus belong to time, not to the state.
+        e_folds = exponents.value[:, 0] * exponents.duration
+        neutral = (abs(e_folds) if self.autonomous else e_folds) < TRANSIENT_GROWTH
+        ready = self._waited(evidence, slots, _TORUS_LAPS) & (evidence.spans[slots] % _GLANCE == 0)
+        points = np.flatnonzero(neutral & (last | ready))
+        if len(points):
+            torus = fills_a_torus(evidence, slots[points], window.take(points))
+            regime[points[torus]] = Regime.QUASI_PERIODIC
+        return regime
 
 
 def _is_unbounded(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarray:

@@ -8,15 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosplane.attractors.evidence import Evidence
-from chaosplane.attractors.rule import Rule, Verdict
+from chaosplane.attractors.rule import Rule
 from chaosplane.flows.flow import Flow, State
 
 # Most points settle before this, and never pay for a tangent.
-_TRANSIENT_LAPS = 48
+_TRANSIENT_LAPS = 40
 _TRANSIENT_BLOCKS = 64
-_CHAOTIC_FACTOR = 10
-_DOUBTFUL_LAPS = 512
-_DOUBTFUL_FACTOR = 0.1
 _MOST_LAPS = 3072
 _MOST_STEPS = 2**19
 # With a time that the user asked for, a point gives up only if it would need more steps than this.
@@ -40,14 +37,6 @@ class Schedule:
         if flow.adaptive and not flow.dynamics.tangents:
             return self._transient
         return self.rule.method.horizon or np.inf
-
-    def tolerance(self, evidence: Evidence, slots: np.ndarray, verdict: Verdict) -> np.ndarray:
-        """Chaos needs less accuracy than a cycle, and a cycle that will not show itself more."""
-        method = self.rule.method
-        if method.rtol is not None or method.precision != "float64":
-            return np.full(len(slots), method.tolerance)
-        factor = np.where(evidence.laps[slots] >= _DOUBTFUL_LAPS, _DOUBTFUL_FACTOR, 1)
-        return method.tolerance * np.where(verdict.chaotic, _CHAOTIC_FACTOR, factor)
 
     def may_judge(self, t: np.ndarray) -> np.ndarray:
         return t >= (self.rule.method.transient or 0)

@@ -7,7 +7,6 @@ from chaosplane.attractors.exponents import estimate_exponents
 from chaosplane.attractors.outcome import PEAKS, Outcome
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rule import Rule
-from chaosplane.attractors.watch import AREA, HIGH, LOW, SECTION
 from chaosplane.flows.launch import has_fixed_step
 
 
@@ -27,14 +26,16 @@ def summarise(
     periodic = (regime == Regime.LIMIT_CYCLE) | (regime == Regime.PERIOD_DOUBLING)
     outcome.period[periodic] = period[periodic]
     resting = (regime == Regime.STABLE) & rule.autonomous
-    running = np.flatnonzero(~resting & (regime != Regime.DIVERGED))
+    running = ~resting & (regime != Regime.DIVERGED)
     error = np.full_like(outcome.spectrum, np.nan)
 
-    if len(running):
-        _describe_motion(evidence, slots[running], outcome, running)
-        if measuring:
-            exponents = estimate_exponents(evidence, slots[running])
-            outcome.spectrum[running], error[running] = exponents.value, exponents.error
+    # Cycles go apart from the rest, whose long records would set the size of every array.
+    for points in map(np.flatnonzero, (periodic, running & ~periodic)):
+        if len(points):
+            _describe_motion(evidence, slots[points], outcome, points)
+    if measuring:
+        exponents = estimate_exponents(evidence, slots[running])
+        outcome.spectrum[running], error[running] = exponents.value, exponents.error
     if not rule.always_measures:
         outcome.spectrum[periodic] = error[periodic] = 0
 
@@ -60,10 +61,10 @@ def _describe_motion(
     period, kept = outcome.period[points, None], evidence.kept_laps(slots)[:, None]
     # A cycle is described by its last turn; any other orbit by the later part of its laps.
     laps = np.where(period > 0, period, np.minimum(2 * evidence.laps[slots, None] // 3, kept - 1))
-    ends = evidence.lap(evidence.lap_t, slots, np.maximum(laps, 0) * np.arange(2))
+    ends = evidence.lap_times(slots, np.maximum(laps, 0) * np.arange(2))
     duration, back = ends[:, 0] - ends[:, 1], np.arange(max(laps.max(), 1))
     # A running sum, unlike a pairwise one, rounds the same whatever the longest row.
-    areas = evidence.lap(evidence.lap_rows[AREA], slots, back).cumsum(axis=1)
+    areas = evidence.extents(slots, back)[2].cumsum(axis=1)
     area = areas[np.arange(len(slots)), np.maximum(laps[:, 0], 1) - 1]
     last_state = evidence.values(evidence.z[slots])
     outcome.mean[points] = np.where(laps > 0, area / duration[:, None], last_state)
@@ -73,10 +74,9 @@ def _describe_motion(
     low = np.where(counted, evidence.low[slots, :SPANS], np.inf).min(axis=1)
     high = np.where(counted, evidence.high[slots, :SPANS], -np.inf).max(axis=1)
     turn = np.minimum(np.arange(period.max() + 1), period)
-    low = np.where(period > 0, evidence.lap(evidence.lap_rows[LOW], slots, turn).min(axis=1), low)
-    high = np.where(
-        period > 0, evidence.lap(evidence.lap_rows[HIGH], slots, turn).max(axis=1), high
-    )
+    lap_low, lap_high, _ = evidence.extents(slots, turn)
+    low = np.where(period > 0, lap_low.min(axis=1), low)
+    high = np.where(period > 0, lap_high.max(axis=1), high)
     outcome.minimum[points], outcome.maximum[points] = evidence.values(low), evidence.values(high)
     stable = points[outcome.regime[points] == Regime.STABLE]
     for values in (outcome.minimum, outcome.maximum, outcome.mean):
@@ -87,7 +87,7 @@ def _describe_motion(
     back = np.arange(PEAKS)[::-1]
     back = np.where(period > 0, back % np.maximum(period, 1), back)
     observed = evidence.observed[slots, None]
-    sections = evidence.lap(evidence.lap_rows[SECTION], slots, back)
+    sections = evidence.sections(slots, back)
     peaks = np.take_along_axis(sections, observed[:, None], axis=2)[:, :, 0]
     outcome.peaks[points] = np.where(
         back < kept, peaks ** evidence.dynamics.powers[observed], np.nan

@@ -54,7 +54,7 @@ def trace(system: System, method: Method, p: np.ndarray, y: np.ndarray, times: n
 @functools.partial(jax.jit, static_argnums=0)
 def _run_block(flow: Flow, state: State) -> tuple[State, Any]:
     def step(state: State, _: None) -> tuple[State, Any]:
-        moved = flow.renormalise(flow.step(state, wait=np.zeros(1, bool)))
+        moved = flow.renormalise(flow.step(state))
         return moved, (moved["t"][0], moved["z"][:, 0], moved["slope"][:, 0])
 
     entered = flow.enter(state)

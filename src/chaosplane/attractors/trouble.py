@@ -21,7 +21,9 @@ def has_blown_up(flow: Flow, state: State, before: np.ndarray) -> np.ndarray:
     """Whether a block that began at time `before` left the finite numbers, or met a singularity."""
     blown = ~(is_bounded(flow, state["low"]) & is_bounded(flow, state["high"]))
     if flow.adaptive:
-        blown |= (state["t"] < state["stop"]) & (state["t"] - before <= 1e-12 * before)
+        # After a very long crawl, ordinary steps no longer show in the time either.
+        vanishing = state["h"] <= 1e-12 * np.minimum(before, 1e3)
+        blown |= (state["t"] < state["stop"]) & (state["t"] - before <= 1e-12 * before) & vanishing
     return blown
 
 

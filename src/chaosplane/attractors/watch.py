@@ -29,13 +29,10 @@ NOISE = 5
 
 
 class Laps(NamedTuple):
-    """What each round ended with; `t` is NaN where it closed no lap."""
+    """What each round ended with: (lane, round, column)."""
 
-    t: Any  # (lane, round)
-    rows: Any  # (lane, round, part, state); the parts are the next four
-
-
-SECTION, LOW, HIGH, AREA = range(4)
+    peak: Any  # its time, NaN if the round closed no lap, and then the state there
+    extent: Any  # the lowest and the highest z in the lap, and the integral of y over it
 
 
 def start_watch(flow: Flow, z: np.ndarray, observed: np.ndarray) -> State:
@@ -98,13 +95,14 @@ def _run_round(flow: Flow, state: State) -> tuple[State, Laps]:
         recent=z,
         finite_t=jnp.where(jnp.isfinite(end).all(axis=0), state["t"], state["finite_t"]),
     )
-    return state, Laps(jnp.where(closed, t, jnp.nan), jnp.stack([section, lap_low, lap_high, area]))
+    peak = jnp.concatenate([jnp.where(closed, t, jnp.nan)[None], section])
+    return state, Laps(peak, jnp.concatenate([lap_low, lap_high, area]).astype(peak.dtype))
 
 
 def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     size, phase = flow.dynamics.size, old["phase"]
-    # A round has room for one lap, so a lane that nears its second maximum waits.
-    new = flow.step(old, wait=phase > 1)
+    # A round has room for one lap, so a lane waits before its second maximum.
+    new = flow.step(old, veto=lambda slope: (phase > 1) & (_observe(old, slope[:size]) <= 0))
     h = (new["t"] - old["t"]).astype(threshold.dtype)
     ends = [part[:size] for part in (old["z"], old["slope"], new["z"], new["slope"])]
     segment = Segment(old["t"], h, *ends)
@@ -112,14 +110,16 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     holds_peak = (abs(phase) == 1) & (seen.slope0 > 0) & (seen.slope1 <= 0)
     marks = dict(zip(_marks(flow), flow.mark(segment, seen.rough_turn()), strict=True))
     marks |= {"peak_t": old["t"], "peak_area": old["area"]}
-    advance = jnp.where(phase > 0, seen.z1 - old["extreme"], old["extreme"] - seen.z1)
-    turns = advance < -threshold
     furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
+    # A shallow dip may show only between the ends of the steps.
+    level = jnp.where(seen.slope0 * seen.slope1 < 0, _observe(old, furthest), seen.z1)
+    advance = jnp.where(phase > 0, level - old["extreme"], old["extreme"] - level)
+    turns = advance < -threshold
     return dict(
         new,
         **{name: jnp.where(holds_peak, mark, old[name]) for name, mark in marks.items()},
         phase=jnp.where(turns, jnp.where(phase > 0, -2, -phase), phase),
-        extreme=jnp.where(turns | (advance > 0), seen.z1, old["extreme"]),
+        extreme=jnp.where(turns | (advance > 0), level, old["extreme"]),
         area=old["area"] + _area(flow, segment, 1.0, segment.z1),
         round_low=jnp.minimum(old["round_low"], jnp.minimum(furthest, segment.z1)),
         round_high=jnp.maximum(old["round_high"], jnp.maximum(furthest, segment.z1)),

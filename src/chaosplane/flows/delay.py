@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State
+from chaosplane.flows.flow import Flow, State, Veto
 from chaosplane.flows.segment import Segment
 
 # Rings come in few lengths, since each length is compiled separately.
@@ -82,7 +82,7 @@ class DelayFlow(Flow):
                 variations.append(dynamics.variation(source, values[-1], tangent))
         return jnp.stack(values + variations, axis=1)
 
-    def step(self, state: State, wait: jax.Array) -> State:
+    def step(self, state: State, veto: Veto | None = None) -> State:
         z, h, k1, head = state["z"], state["h"], state["slope"], state["head"]
         ring = jax.lax.dynamic_update_index_in_dim(state["ring"], state["newest"], head, 0)
         age = jnp.tile(state["age"].astype(jnp.int32), (1, 1 + self.dynamics.tangents, 1))

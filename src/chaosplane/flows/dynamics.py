@@ -55,10 +55,10 @@ class Dynamics:
         """One component of a tangent in the user's coordinates."""
         return y * tangent if self.rooted[state] else tangent
 
-    def decode(self, z: jax.Array) -> jax.Array:
+    def decode(self, z: Any, xp: Any = jnp) -> Any:
         if len(set(self.rooted)) == 1:
             return self.value(0, z)
-        return jnp.stack([self.value(state, z[state]) for state in range(self.size)])
+        return xp.stack([self.value(state, z[state]) for state in range(self.size)])
 
     def scale(self, z: Any, reach: Any, floor: float) -> Any:
         """The change in z that counts as a relative change of 1.

@@ -1,7 +1,7 @@
 """The interface between a kind of equation and everything that watches it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -24,6 +24,8 @@ from chaosplane.flows.segment import Segment
 #   slope     dz/dt; only inside a block
 State = dict[str, Any]
 TIMES = ("t", "stop")
+# From the slope at the end of a step, the lanes that should not take it yet.
+Veto = Callable[[jax.Array], jax.Array]
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,8 @@ class Flow(ABC):
         return dict(state, reach=reach, growth=0 * state["growth"], strain=0 * state["strain"])
 
     @abstractmethod
-    def step(self, state: State, wait: jax.Array) -> State:
-        """Try one step. An adaptive flow leaves the lanes that should `wait` where they are."""
+    def step(self, state: State, veto: Veto | None = None) -> State:
+        """Try one step. Only an adaptive flow can heed a `veto`."""
 
     def mark(self, segment: Segment, theta: jax.Array) -> tuple[jax.Array, ...]:
         """What `recall` needs of a step: a length, and then `marked` arrays like the states."""

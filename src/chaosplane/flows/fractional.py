@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State, total
+from chaosplane.flows.flow import Flow, State, Veto, total
 from chaosplane.flows.memory import Memory, parabola_weights
 
 # Memories come in few lengths, since each length is compiled separately.
@@ -65,7 +65,7 @@ class FractionalFlow(Flow):
             return weights
         return jnp.tile(weights, (1, 1 + self.dynamics.tangents, 1))
 
-    def step(self, state: State, wait: jax.Array) -> State:
+    def step(self, state: State, veto: Veto | None = None) -> State:
         t, h, z = state["t"], state["h"], state["z"]
         near, far = self._for_all_rows(state["near"]), self._for_all_rows(state["far"])
         f0, f1, f2 = state["f"]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State, total
+from chaosplane.flows.flow import Flow, State, Veto, total
 from chaosplane.flows.segment import Segment
 from chaosplane.flows.solvers import step_lanes
 
@@ -52,13 +52,15 @@ class OdeFlow(Flow):
         term = diffrax.ODETerm(lambda since, z, args: self.dynamics(args[0] + since, z, *args[1:]))
         return step_lanes(self.solver, term, h, z, slope, (t, state["p"], state["fading"]))
 
-    def step(self, state: State, wait: jax.Array) -> State:
+    def step(self, state: State, veto: Veto | None = None) -> State:
         t, z, wanted = state["t"], state["z"], state["h"]
         left = state["stop"] - t
         h = jnp.minimum(wanted, left).astype(z.dtype)
         z1, slope1, error = self._try(state, t, h, z, state["slope"])
         error = self._squared_error(state, z1, error)
-        moving = ~wait & (left > 0)
+        moving = left > 0
+        if veto is not None:
+            moving &= ~(veto(slope1) & (error <= 1))
         accept = moving & (error <= 1)
         # Where nothing moves, steps still grow only in proportion to the time.
         longest = self.longest_step or (1 + 0.05 * t).astype(z.dtype)
@@ -75,7 +77,7 @@ class OdeFlow(Flow):
     def _squared_error(self, state: State, z1: jax.Array, error: jax.Array) -> jax.Array:
         size, tangents = self.dynamics.size, self.dynamics.tangents
         scale = self.scale(jnp.maximum(abs(state["z"][:size]), abs(z1[:size])), state)
-        squared = total((error[:size] / scale) ** 2) / (size * state["tolerance"] ** 2)
+        squared = total((error[:size] / scale) ** 2) * (1 / (size * state["tolerance"] ** 2))
         # A tangent needs less accuracy than the orbit, but an unstable step would fake an exponent.
         allowed = 1e-3 if tangents == 1 else 1e-4
         for vector in range(1, tangents + 1):

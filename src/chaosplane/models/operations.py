@@ -52,17 +52,12 @@ ALIASES = {"ln": "log", "flr": "floor", "heaviside": "heav", "pow": "^"} | {
 _LARGEST_MULTIPLIED_POWER = 64
 
 
-def divide(numerator: Any, denominator: Any) -> Any:
-    """Every division in a model's equations."""
-    return numerator / denominator
-
-
 def apply(xp: Any, op: str, *args: Any) -> Any:
     """The value of an operation. Constants arrive as Python floats, which keep float32 float32."""
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*args)
     if op == "/":
-        return divide(*args) if xp is not np else np.divide(*args)
+        return args[0] / args[1] if xp is not np else np.divide(*args)
     if op == "^":
         return _power(xp, *args)
     if op in _TESTS:
@@ -86,14 +81,14 @@ def _power(xp: Any, base: Any, exponent: Any) -> Any:
         if exponent.is_integer() and abs(exponent) <= _LARGEST_MULTIPLIED_POWER:
             # JAX turns a power of a Python int into multiplications.
             product = base ** int(abs(exponent))
-            return product if exponent >= 0 else divide(1.0, product)
+            return product if exponent >= 0 else 1.0 / product
     return xp.power(base, exponent)
 
 
 def _over_argument(xp: Any, value: Any, argument: Any, series: Any) -> Any:
     """f(u)/u, from its series where u is too small to divide by."""
     small = xp.abs(argument) < 1e-5
-    return xp.where(small, series, divide(value, xp.where(small, 1.0, argument)))
+    return xp.where(small, series, value / xp.where(small, 1.0, argument))
 
 
 def combine(op: str, *args: Node) -> Node:

@@ -22,24 +22,25 @@ class Cohort:
         if len(slots):
             self._queue.append((slots, table))
 
-    def take_turn(self, patient: bool) -> int:
-        """How many lanes to run now: whole kernels, or a part of one if no more are worth awaiting."""
-        waiting = sum(len(slots) for slots, _ in self._queue)
-        count = waiting - waiting % self._kernel.width
-        self._turns_waited = 0 if count or not waiting else self._turns_waited + 1
-        if not count and (not patient or self._turns_waited > _PATIENCE):
-            count, self._turns_waited = waiting, 0
-        return count
-
     def run(
-        self, count: int, on_laps: Callable[[np.ndarray, Laps], None]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Take the first `count` lanes off the queue, and advance them by one block."""
+        self, ready: np.ndarray, patient: bool, on_laps: Callable[[np.ndarray, Laps], None]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Take lanes whose slots are `ready` off the queue, and advance them by one block."""
+        if not self._queue:
+            return None
         slots, table = (np.concatenate(parts) for parts in zip(*self._queue, strict=True))
+        chosen = ready[slots]
+        whole = chosen.sum() // self._kernel.group * self._kernel.group
+        self._turns_waited = 0 if whole else self._turns_waited + 1
+        if patient and self._turns_waited <= _PATIENCE:
+            chosen &= np.cumsum(chosen) <= whole
         self._queue = []
-        self.add(slots[count:], table[count:])
-        for begin in range(0, count, self._kernel.width):
-            group = slice(begin, min(begin + self._kernel.width, count))
-            table[group], laps = self._kernel(table[group])
-            on_laps(slots[group], laps)
-        return slots[:count], table[:count]
+        self.add(slots[~chosen], table[~chosen])
+        if not chosen.any():
+            return None
+        self._turns_waited, slots, table = 0, slots[chosen], table[chosen]
+        for begin in range(0, len(slots), self._kernel.width):
+            part = slice(begin, begin + self._kernel.width)
+            table[part], laps = self._kernel(table[part])
+            on_laps(slots[part], laps)
+        return slots, table

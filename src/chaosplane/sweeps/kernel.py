@@ -19,8 +19,8 @@ from chaosplane.flows.flow import TIMES, Flow, State
 
 # A CPU is fastest when a step's arrays stay in its first cache; a GPU when it has many lanes.
 # On a CPU one call runs several such groups in turn, to spread the cost of calling.
-CPU_GROUP = 32
-CPU_WIDTH = 256
+CPU_GROUP = 64
+CPU_WIDTH = 512
 GPU_WIDTH = 16384
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
@@ -131,10 +131,10 @@ class Kernel:
     def __init__(self, flow: Flow, packing: Packing, device: Any) -> None:
         self._flow, self.packing, self._device = flow, packing, device
         if is_wide(device):
-            self.width = self._group = gpu_width(flow, packing, device)
+            self.width = self.group = gpu_width(flow, packing, device)
         else:
             self.width = int(min(CPU_WIDTH, flow.widest))
-            self._group = min(CPU_GROUP, self.width)
+            self.group = min(CPU_GROUP, self.width)
         self._lock = threading.Lock()
         self._compiled: Callable | None = None
 
@@ -142,13 +142,17 @@ class Kernel:
         count = len(table)
         if count < self.width:
             table = table[np.minimum(np.arange(self.width), count - 1)]
-        moved, laps = self.compiled()(table, np.int32(-(-count // self._group)))
+        moved, laps = self.compiled()(table, np.int32(-(-count // self.group)))
         return np.asarray(moved)[:count], Laps(*(np.asarray(part)[:count] for part in laps))
 
     def compiled(self) -> Callable:
         with self._lock:
             self._compiled = self._compiled or self._compile()
             return self._compiled
+
+    @property
+    def is_compiling(self) -> bool:
+        return self._compiled is None and self._lock.locked()
 
     def _compile(self) -> Callable:
         sharding = jax.sharding.SingleDeviceSharding(self._device)
@@ -158,7 +162,7 @@ class Kernel:
             ),
             jax.ShapeDtypeStruct((), jnp.int32, sharding=sharding),
         )
-        run = _in_groups(jax.jit(block_function(self._flow, self.packing)), self._group)
+        run = _in_groups(jax.jit(block_function(self._flow, self.packing)), self.group)
         if not is_wide(self._device):
             lowered = _as_one_function(run).lower(*inputs)
             # These settings only add speed, and another version of XLA may refuse them.

@@ -32,9 +32,10 @@ class Lanes:
         fitting = _HOST_BYTES[wide] // (8 * KEPT_LAPS * (4 * size + 1))
         capacity = int(np.clip(fitting, 32, 3 * GPU_WIDTH if wide else 12 * CPU_WIDTH))
         self._intake = GPU_WIDTH if wide else CPU_WIDTH
-        self._evidence = Evidence(Dynamics(system, method.precision), method.exponents, capacity)
+        self._evidence = Evidence(Dynamics(system, method.precision), method, capacity)
         self._tickets = np.full(capacity, -1)
         self._cohorts: dict[Flow, Cohort] = {}
+        self._turn = 0
         self._finished: list[tuple[np.ndarray, Outcome]] = []
 
     @property
@@ -55,10 +56,14 @@ class Lanes:
 
     def advance(self, more_coming: bool) -> list[tuple[np.ndarray, Outcome]]:
         """Run one block, and return the tickets and outcomes of the points that it settled."""
-        patient = more_coming and self.room > 0
+        evidence, patient = self._evidence, more_coming and self.room > 0
+        self._turn += 1
+        # Judging a few lanes costs as much as judging hundreds, so the last ones of a sweep start
+        # their spans in step, to be due together. When a lane runs has no effect on its result.
+        ready = patient | (evidence.open_blocks > 0) | (self._turn % evidence.span_blocks == 0)
         for cohort in list(self._cohorts.values()):
-            if count := cohort.take_turn(patient):
-                self._review(cohort, *cohort.run(count, self._evidence.add_laps))
+            if moved := cohort.run(ready, patient, evidence.add_laps):
+                self._review(cohort, *moved)
         finished, self._finished = self._finished, []
         return finished
 
@@ -73,7 +78,12 @@ class Lanes:
     def _join(self, flow: Flow, slots: np.ndarray, state: State) -> None:
         state["stop"] = np.full(len(slots), self._schedule.stop(flow))
         if flow not in self._cohorts:
-            self._cohorts[flow] = Cohort(flow, kernel_for(flow, Packing.of(state), self._device))
+            kernel = kernel_for(flow, Packing.of(state), self._device)
+            self._cohorts[flow] = Cohort(flow, kernel)
+            if kernel.is_compiling and not flow.dynamics.tangents:
+                # Rather than wait for the worker that compiles this kernel, compile the next one.
+                later, extended = flow.with_tangents(state, self._method.exponents)
+                kernel_for(later, Packing.of(extended), self._device).compiled()
         self._cohorts[flow].add(slots, self._cohorts[flow].packing.pack(state))
 
     def _review(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
@@ -87,8 +97,6 @@ class Lanes:
         if due.any():
             verdict = self._rule.judge(evidence, slots[due], measuring, last[due])
             regime[due], period[due], cycling[due] = verdict[:3]
-            if flow.adaptive and measuring:
-                state["tolerance"][due] = schedule.tolerance(evidence, slots[due], verdict)
             self._aim_watch(flow, state, slots, np.flatnonzero(due), verdict)
             effort += needs_implicit_solver(flow, evidence, slots, regime)
 
