@@ -5,4 +5,5 @@ import sys
 from chaosplane.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main(["plane", *sys.argv[1:]]))
+    sys.argv.insert(1, "plane")
+    sys.exit(main())

@@ -22,7 +22,7 @@ _DRIFT = 3e-4
 
 
 def _shorter_periods(period: int) -> np.ndarray:
-    """The period over each of its prime factors. Laps that repeat sooner repeat with one of these."""
+    """The period over each prime factor. Laps that repeat sooner repeat with one of these."""
     primes = [
         q for q in range(2, period + 1) if period % q == 0 and all(q % d for d in range(2, q))
     ]

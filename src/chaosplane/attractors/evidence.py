@@ -96,7 +96,7 @@ class Evidence:
         self.laps[slots] += count
 
     def add_block(self, slots: np.ndarray, state: State, last: np.ndarray) -> np.ndarray:
-        """Take the state after a block, and say where it ends a span. A `last` block always does."""
+        """Take the state after a block, and say where it ends a span, as a `last` one does."""
         low, high = state["low"].T, state["high"].T
         self.t[slots], self.h[slots] = state["t"], state["h"]
         self.z[slots], self.recent[slots] = state["z"][: self.dynamics.size].T, state["recent"].T

@@ -8,13 +8,14 @@ import sys
 INTERRUPTED = 130
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Take over this process, run a command line, and return its exit code."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+def main() -> int:
+    """Take over this process, run its command line, and return its exit code."""
+    arguments = sys.argv[1:]
     try:
         from chaosplane.cli.app import run
-        from chaosplane.cli.runtime import prepare_jax, prepare_output
+        from chaosplane.cli.runtime import prepare_jax, prepare_output, prepare_python
 
+        prepare_python(arguments)
         prepare_output()
         if arguments and arguments[0] != "models" and not {"--help", "-h"} & set(arguments):
             prepare_jax()

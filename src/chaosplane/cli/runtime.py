@@ -1,9 +1,14 @@
 """Process-wide settings, which the command may change and the library may not."""
 
+import atexit
+import gc
+import importlib
 import io
 import os
 import sys
+import threading
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 # JAX reads these variables when it is imported. One that the user has set is left as it is.
@@ -12,6 +17,21 @@ JAX_SETTINGS = {
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     "JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES": "-1",
 }
+
+
+def prepare_python(arguments: Sequence[str]) -> None:
+    """Spare a short run the quarter of its time that it would spend on housekeeping."""
+    # The libraries make a million lasting objects, which the collector would visit again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    if not any(argument.startswith("--scheduler") for argument in arguments):
+        # xarray imports Dask whenever it can, only to ask whether our arrays are Dask's.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
+def import_meanwhile(module: str) -> None:
+    """Begin an import that will be needed after a sweep, whose last points leave a core idle."""
+    threading.Thread(target=importlib.import_module, args=(module,)).start()
 
 
 def prepare_jax() -> None:

@@ -15,6 +15,7 @@ from chaosplane.cli.options import Json, MapFlags, ModelFlags, RunFlags, StoreFl
 from chaosplane.cli.output import complain
 from chaosplane.cli.parsing import AXIS_FORMS, axes_from, chosen_model, items, sweep_options
 from chaosplane.cli.reports import report_sweep
+from chaosplane.cli.runtime import import_meanwhile
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -101,6 +102,8 @@ def _sweep_and_draw(
     if store.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"--out names the store, such as run.zarr; give {store} to --figure")
     figures = figure_files(drawing, store)
+    if figures:
+        import_meanwhile("chaosplane.plots.figure")
     ds = sweep(
         model, axes, store=store, overwrite=storing.overwrite, progress=storing.progress, **options
     )

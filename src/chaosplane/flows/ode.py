@@ -61,7 +61,8 @@ class OdeFlow(Flow):
         moving = left > 0
         if veto is not None:
             moving &= ~(veto(slope1) & (error <= 1))
-        accept = moving & (error <= 1)
+        # XLA recomputes a cheap value in every fusion that uses it, but not a quotient.
+        accept = 1 / jnp.where(moving & (error <= 1), 1, -1).astype(z.dtype) > 0
         # Where nothing moves, steps still grow only in proportion to the time.
         longest = self.longest_step or (1 + 0.05 * t).astype(z.dtype)
         state = dict(
