@@ -23,6 +23,16 @@ def test_imports_run_one_way(package):
 
 
 def test_the_public_names():
-    public = "Model Regime control equilibria hopf load_model orbit plot sweep".split()
+    public = [
+        "Model",
+        "Regime",
+        "control",
+        "equilibria",
+        "hopf",
+        "load_model",
+        "orbit",
+        "plot",
+        "sweep",
+    ]
     assert dir(cp) == public
     assert all(callable(getattr(cp, name)) for name in public)

@@ -16,9 +16,10 @@ def field_of(model, p):
     return lambda y: jnp.stack(model._system.field(0.0, y, p))
 
 
-def on_all_workers(one_point, p, y):
-    """Time `vmap(one_point)` once compiled, with the points split among the same workers as ours."""
-    devices = worker_devices("auto")
+def on_all_workers(one_point, p, y, split=True):
+    """Time `vmap(one_point)` once compiled. XLA runs one such call on one core, so unless told
+    otherwise the points are split among the same workers as ours."""
+    devices = worker_devices("auto")[: None if split else 1]
     batched = jax.jit(jax.vmap(one_point))
     shares = zip(*(np.array_split(rows.T, len(devices)) for rows in (p, y)), strict=True)
     inputs = [jax.device_put(share, device) for share, device in zip(shares, devices, strict=True)]
@@ -30,7 +31,7 @@ def on_all_workers(one_point, p, y):
     return y.shape[1] / seconds, np.concatenate(results)
 
 
-def lyapax_rate(model, p, y, step, horizon):
+def lyapax_rate(model, p, y, step, horizon, split=True):
     """Also returns the exponents."""
     import lyapax
 
@@ -43,7 +44,7 @@ def lyapax_rate(model, p, y, step, horizon):
             problem, n_steps=steps, k=1, renorm_every=every, t_transient=0.2 * horizon
         ).exponents[0]
 
-    return on_all_workers(exponent, p, y)
+    return on_all_workers(exponent, p, y, split)
 
 
 def diffrax_rate(model, p, y, horizon):

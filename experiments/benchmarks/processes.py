@@ -46,8 +46,8 @@ def fresh_cache():
 def commands(quick):
     with fresh_cache() as plane:
         yield f"32x32, first run: {plane('fear-coe', '--n', 32)}"
-        for value in (3.4, 3.3, 3.6):
-            yield f"32x32, again with f1 = {value}: {plane('fear-coe', '--n', 32, '--set', f'f1={value}')}"
+        for setting in ("f1=3.4", "f1=3.3", "f1=3.6"):
+            yield f"32x32, again with {setting}: {plane('fear-coe', '--n', 32, '--set', setting)}"
     for model in () if quick else ("fear-coe", "fear-coe-delay", "fear-coe-fractional"):
         with fresh_cache() as plane:
             yield f"the default plane of {model}, first run: {plane(model)}"
@@ -65,9 +65,10 @@ def horizon(quick):
             ]
         fixed, one, ten = costs[1:]
         # The shortest run stands for imports, drawing and a tenth of the first horizon.
-        ratio = ((ten.seconds - fixed.seconds) / 9.9) / ((one.seconds - fixed.seconds) / 0.9) * 10
+        ratio = 10 * (0.9 / 9.9) * (ten.seconds - fixed.seconds) / (one.seconds - fixed.seconds)
         yield f"{model}: t = {short:,}: {one}; t = {10 * short:,}: {ten}"
-        yield f"  {ratio:.1f}x the time without start-up, {ten.megabytes / one.megabytes:.2f}x the memory"
+        memory = ten.megabytes / one.megabytes
+        yield f"  {ratio:.1f}x the time without start-up, {memory:.2f}x the memory"
 
 
 def scale(quick):
@@ -77,4 +78,5 @@ def scale(quick):
         first, second = (plane("fear-coe", "--n", side) for side in (small, large))
     yield f"{small}x{small}: {first}; {large}x{large}: {second}"
     time_ratio = second.seconds / large**2 / (first.seconds / small**2)
-    yield f"  {time_ratio:.2f}x the time a point, {second.megabytes / first.megabytes:.2f}x the memory"
+    memory = second.megabytes / first.megabytes
+    yield f"  {time_ratio:.2f}x the time a point, {memory:.2f}x the memory"

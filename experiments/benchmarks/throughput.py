@@ -62,7 +62,7 @@ def run(name, side, **options):
 
 
 def beside(ours, peer, rate):
-    return f"  {peer}: {rate:,.3g} points/s; we are {ours.rate / rate:,.1f}x".replace("e+0", "e")
+    return f"  {peer}: {rate:,.2f} points/s; we are {ours.rate / rate:,.1f}x"
 
 
 def ode(quick):
@@ -86,7 +86,10 @@ def ode(quick):
             same = np.mean(abs(theirs - lle) <= allowed)
             if same >= SAME_EXPONENTS:
                 break
-        yield beside(ours, f"lyapax, step {step} to t = {horizon}, {same:.0%} the same", rate)
+        yield f"  lyapax at step {step} to t = {horizon} gives the same exponent at {same:.0%}"
+        yield beside(ours, "lyapax, split among the cores", rate)
+        rate, _ = peers.lyapax_rate(model, p[:, ::workers], y[:, ::workers], step, horizon, False)
+        yield beside(ours, "lyapax, one vmap", rate)
 
 
 def cores(quick):
@@ -94,7 +97,8 @@ def cores(quick):
     for threads in (1, count):
         with mock.patch.dict(os.environ, {THREADS_VARIABLE: str(threads)}):
             rates.append(run("fear-coe", 24 if quick else 256, device="cpu").rate)
-    yield f"1 thread: {rates[0]:,.0f} points/s; {count}: {rates[1]:,.0f}, {rates[1] / rates[0]:.2f}x"
+    one, every = rates
+    yield f"1 thread: {one:,.0f} points/s; {count} threads: {every:,.0f}, or {every / one:.2f}x"
 
 
 def delay(quick):

@@ -57,7 +57,7 @@ class FractionalFlow(Flow):
     def enter(self, state: State) -> State:
         f = self.dynamics(state["t"], state["z"], state["p"], state["fading"])
         f = jnp.where(state["t"] == 0, f, jnp.concatenate([f[None], state["f"][1:]]))
-        slope = _slope(*state["last_rise"], state["h"])
+        slope = _slope(state["last_rise"], state["h"])
         return super().enter(dict(state, f=f, slope=slope))
 
     def _for_all_rows(self, weights: jax.Array) -> jax.Array:
@@ -82,7 +82,7 @@ class FractionalFlow(Flow):
         rises = jnp.stack([z1 - z, state["last_rise"][0]])
         moved = {
             "z": z1,
-            "slope": _slope(*rises, h),
+            "slope": _slope(rises, h),
             "f": f,
             "last_rise": rises,
             "modes": decay * state["modes"] + intake[0] * f[0] + intake[1] * f0 + intake[2] * f1,
@@ -91,6 +91,6 @@ class FractionalFlow(Flow):
         return self._fixed_step(state, moved, error)
 
 
-def _slope(rise: jax.Array, rise_before: jax.Array, h: jax.Array) -> jax.Array:
+def _slope(rises: jax.Array, h: jax.Array) -> jax.Array:
     """The ordinary derivative, which f is not, from the last two steps."""
-    return (1.5 * rise - 0.5 * rise_before) / h
+    return (1.5 * rises[0] - 0.5 * rises[1]) / h

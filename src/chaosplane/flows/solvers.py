@@ -90,8 +90,8 @@ def resolve_solver(solver: Any, rtol: float) -> Any:
     if isinstance(solver, diffrax.AbstractImplicitSolver):
         # Outside diffeqsolve there is no controller for the root finder to take tolerances from.
         # Diffrax's default one gives up so often on stiff oscillators that it takes 5x the steps.
-        newton = optimistix.Chord(rtol=rtol, atol=0.01 * rtol)
-        solver = dataclasses.replace(solver, root_finder=newton)
+        newton: Any = optimistix.Chord(rtol=rtol, atol=0.01 * rtol)
+        solver = dataclasses.replace(solver, root_finder=newton)  # type: ignore[call-arg]
     return solver
 
 

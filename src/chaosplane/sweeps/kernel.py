@@ -88,7 +88,7 @@ def gpu_width(flow: Flow, packing: Packing, device: Any) -> int:
     return 2 ** max(0, int(np.log2(most)))
 
 
-def _in_groups(advance: Callable, group: int) -> Callable:
+def _in_groups(advance: Callable, group: int) -> jax.stages.Wrapped:
     """`advance` on the first `count` groups of a table; the rest of the result is 0."""
 
     def run(table: jax.Array, count: jax.Array) -> Any:
@@ -108,7 +108,7 @@ def _in_groups(advance: Callable, group: int) -> Callable:
     return jax.jit(run)
 
 
-def _as_one_function(run: Callable) -> Callable:
+def _as_one_function(run: Callable) -> jax.stages.Wrapped:
     """Have XLA's CPU backend emit the whole loop as one function, as it does for tiny loops.
 
     Otherwise it dispatches each of a step's forty fusions through its runtime, which only pays
