@@ -47,8 +47,28 @@ def test_points_of_the_papers(name):
             assert names(outcome.regime)[index] in claim["regimes"], claim
             assert list(np.array(model.states)[outcome.extinct[index]]) == claim["extinct"], claim
             assert outcome.period[index] == claim["period"] or len(claim["regimes"]) > 1, claim
-        if "lle" in claim:
+        # Where the reference leaves the label open, its exponent is only that of the first laps.
+        if "lle" in claim and len(claim.get("regimes", "")) < 2:
             assert outcome.lle[index] == pytest.approx(claim["lle"], abs=claim["tolerance"]), claim
+
+
+def test_the_early_exponent_of_weak_fractional_chaos():
+    [claim] = (claim for claim in CLAIMS if claim["id"] == "c23-fig4c")
+    options = {"params": claim["params"], "start": claim["start"], "transient": 0, "horizon": 4000}
+    ds = cp.sweep(claim["model"], step=0.1, **options)
+    assert float(ds.lle) == pytest.approx(claim["lle"], abs=claim["tolerance"])
+
+
+def test_prey_that_crashes_and_creeps_back_is_not_extinct():
+    ds = cp.sweep("allee-refuge", {"theta": [0.125, 0.26, 0.4]})
+    assert set(names(ds.regime)) == {"stable"}
+    assert ds.extinct.values.tolist() == 3 * [[False, True, True]]
+
+
+def test_a_cascade_of_doublings_holds_no_torus():
+    ds = cp.sweep("upadhyay-rai-fear", {"a0": np.linspace(1.85, 1.97, 256)})
+    assert {"period_doubling", "chaos"} <= set(names(ds.regime))
+    assert "quasi_periodic" not in names(ds.regime)
 
 
 @pytest.mark.parametrize("claim", [c for c in CLAIMS if "spectrum" in c], ids=lambda c: c["id"])

@@ -45,6 +45,9 @@ class Exponents(NamedTuple):
         # Whoever asks for a spectrum wants digits; and on a regular orbit they come cheaply.
         if regular or self.value.shape[1] > 1:
             allowed /= 2
+        if regular:
+            # Its growth only swings about a line, so the errors of the batches do not add up.
+            allowed *= np.sqrt(self.batches / 2)[:, None]
         return (self.error <= allowed).all(axis=1) & (self.batches >= _FEWEST_BATCHES)
 
 

@@ -64,7 +64,8 @@ def at_stable_equilibrium(
     # On a line of equilibria the margin is 0, and only a full stop is evidence.
     stopped = (now <= _ARRIVED) & (abs(margin) * evidence.t[slots] < 1e-3)
     # A population that is nearly 0 may still be creeping up, as prey with an Allee effect does.
-    stopped &= ~((equilibrium == 0) & (abs(evidence.z[slots]) > window.high[:, 1])).any(axis=1)
+    unsure = (equilibrium == 0) & np.array(evidence.dynamics.rooted) & ~evidence.absent[slots]
+    stopped &= ~(unsure & (evidence.z[slots] >= window.low[:, 1])).any(axis=1)
     stopped &= window.whole
     settled[points] = (margin < 0) & (arrived | closing) | stopped
     return settled

@@ -12,27 +12,31 @@ def fills_a_torus(evidence: Evidence, slots: np.ndarray, window: Window) -> np.n
     fills = (kept >= 4 * FEWEST_LAPS) & (abs(swing[:, 2] - swing[:, 0]) < 0.05).all(axis=1)
     for point in np.flatnonzero(fills):
         [sections] = evidence.sections(slots[point : point + 1], np.arange(kept[point]))
-        fills[point] = _rotates(sections * ruler.weight[point], ruler.noise[point])
+        sections = sections * ruler.weight[point]
+        # The phase of a forcing is no state, so it takes a few maxima to tell where the orbit is.
+        unfolded = np.hstack([sections[2:], sections[1:-1], sections[:-2]])
+        fills[point] = _rotates(unfolded, ruler.noise[point])
     return fills
 
 
 def _rotates(sections: np.ndarray, noise: float) -> bool:
-    def hops(points: np.ndarray, lag: int) -> np.ndarray:
-        return np.linalg.norm(points[lag:] - points[:-lag], axis=1)
+    """Medians throughout, since a maximum may come and go as the orbit moves round the torus."""
+    count, laps = len(sections), np.arange(len(sections))
+    distance = np.sqrt(sum((column[:, None] - column) ** 2 for column in sections.T))
+    distance[laps, laps] = np.inf
 
-    def is_steady(lag: int, within: float) -> bool:
-        now, then = (half.mean() for half in np.array_split(hops(sections, lag), 2))
-        return bool(abs(now - then) < within * now)
+    # A cycle that is still settling never comes back to where it was, and a spiral shrinks.
+    half = count // 2
+    blocks = distance[:half, :half], distance[half:, half:], distance[:half, half:]
+    now, then, across = (np.median(block.min(axis=1)) for block in blocks)
+    recurs = across < 3 * now and abs(now - then) < 0.1 * now
 
-    count = len(sections)
-    shifted = np.lib.stride_tricks.sliding_window_view(sections.T, count - count // 3, axis=1)
-    returns = np.sqrt(((shifted[:, 1:] - shifted[:, :1]) ** 2).sum(axis=0)).mean(axis=1)
-    best, miss = int(returns.argmin()) + 1, returns.min()
-    # After `best` laps a rotation misses its start, and goes on missing it in the same direction.
-    # In a cascade of doublings, or in thin bands of chaos, the misses turn back and forth.
-    smooth = hops(sections[best:] - sections[:-best], best).mean() < 0.6 * miss
-    # A cycle that is still settling drifts smoothly too, but slows down before it gets far.
-    far = 0.4 * returns[: best - 1].min() if best > 1 else 2 * np.ptp(sections, axis=0).sum()
-    gets_far = miss * count / best > far
-    steady = is_steady(1, 0.03 + 4 / count) and is_steady(best, 0.1)
-    return bool(miss > noise and smooth and gets_far and steady)
+    # After some laps a rotation misses its start, and after as many more it misses by as much
+    # again. In a cascade of doublings, or in thin bands of chaos, the misses turn back and forth.
+    first, lags = laps[: count // 3], np.arange(1, count // 3)
+    lag = lags[distance[first[:, None], first[:, None] + lags].argmin(axis=1)]
+    bend = np.linalg.norm(
+        sections[first + 2 * lag] - 2 * sections[first + lag] + sections[first], axis=1
+    )
+    smooth = np.median(bend / distance[first, first + lag]) < 0.5
+    return bool(np.median(distance.min(axis=1)) > noise and recurs and smooth)

@@ -107,7 +107,8 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     ends = [part[:size] for part in (old["z"], old["slope"], new["z"], new["slope"])]
     segment = Segment(old["t"], h, *ends)
     seen = segment.map_rows(lambda rows: _observe(old, rows))
-    holds_peak = (abs(phase) == 1) & (seen.slope0 > 0) & (seen.slope1 <= 0)
+    passes_peak = (seen.slope0 > 0) & (seen.slope1 <= 0)
+    holds_peak = passes_peak & (abs(phase) == 1)
     marks = dict(zip(_marks(flow), flow.mark(segment, seen.rough_turn()), strict=True))
     marks |= {"peak_t": old["t"], "peak_area": old["area"]}
     furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
@@ -115,6 +116,9 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     level = jnp.where(seen.slope0 * seen.slope1 < 0, _observe(old, furthest), seen.z1)
     advance = jnp.where(phase > 0, level - old["extreme"], old["extreme"] - level)
     turns = advance < -threshold
+    if not flow.adaptive:
+        # A fixed step cannot wait, and would lose the lap, so it is too coarse.
+        new["strain"] += jnp.where(passes_peak & (phase > 1), 1.1 * flow.block, 0)
     return dict(
         new,
         **{name: jnp.where(holds_peak, mark, old[name]) for name, mark in marks.items()},

@@ -18,7 +18,7 @@ from chaosplane.flows.memory import Memory, parabola_weights
 # Memories come in few lengths, since each length is compiled separately.
 MEMORY_LENGTHS = (2**20, 2**30)
 # The allowed gap between predictor and corrector, relative to the state.
-_ALLOWED_ERROR = 3e-4
+_ALLOWED_ERROR = 4e-5
 # The solution starts like t^q, which no step resolves; that says nothing about later steps.
 _SINGULAR_STEPS = 8
 

@@ -64,7 +64,8 @@ class OdeFlow(Flow):
         # XLA recomputes a cheap value in every fusion that uses it, but not a quotient.
         accept = 1 / jnp.where(moving & (error <= 1), 1, -1).astype(z.dtype) > 0
         # Where nothing moves, steps still grow only in proportion to the time.
-        longest = self.longest_step or (1 + 0.05 * t).astype(z.dtype)
+        share = 0.05 if self.dynamics.system.autonomous else 0.001
+        longest = self.longest_step or (1 + share * t).astype(z.dtype)
         state = dict(
             state,
             t=jnp.where(accept, jnp.where(wanted >= left, state["stop"], t + h), t),
