@@ -129,6 +129,17 @@ def test_an_absent_population_stays_absent():
     assert ds.extinct.values.tolist() == 2 * [[False, False, True]]
 
 
+def test_a_vanished_population_leaves_the_exponent_alone():
+    equations = {"x": "x*(1 + 0.5*sin(t) - x - y)", "y": "y*(x - d)"}
+    seasons = model(equations, {"x": 0.5, "y": 0.1}, {"d": 3}, populations=True)
+    np.testing.assert_allclose(cp.sweep(seasons, {"d": [3, 30], "y": [0, 0.1]}).lle, -1, rtol=0.02)
+
+
+def test_a_harvest_that_runs_through_zero():
+    fishery = model({"x": "x*(1 - x) - H"}, {"x": 1}, {"H": 0.1}, populations=True)
+    assert names(cp.sweep(fishery, {"H": [0.24, 0.26]}).regime) == ["stable", "diverged"]
+
+
 def test_a_line_of_equilibria():
     epidemic = model({"S": "-2*S*I", "I": "2*S*I - I"}, {"S": 1, "I": 0.01}, populations=True)
     ds = cp.sweep(epidemic)

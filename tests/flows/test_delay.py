@@ -56,6 +56,11 @@ def test_a_coarse_step_warns_and_the_map_stays_right():
         cp.orbit(hutchinson, 600, params={"r": 2.5}, step=1)
 
 
+def test_a_start_where_the_equation_is_flat():
+    ds = cp.sweep(model({"x": "-b*tanh(delay(x, 1))"}, {"x": 8}, {"b": 1}), {"b": [1, 2]})
+    assert names(ds.regime) == ["stable", "limit_cycle"]
+
+
 def test_growth_without_bound_is_diverged():
     assert names(cp.sweep(LINEAR, {"tau": [1.5, 3]}).regime) == ["stable", "diverged"]
 

@@ -112,6 +112,13 @@ def test_a_coarse_step_warns_and_the_map_stays_right():
     assert names(ds.regime) == ["stable", "limit_cycle"]
 
 
+def test_a_start_where_the_equation_is_flat():
+    logistic = model({"x": "x*(1 - x)"}, {"x": 0.499}, {"q": 0.5}, order="q", populations=True)
+    ds = cp.sweep(logistic, {"q": [0.3, 0.5, 0.7]})
+    assert set(names(ds.regime)) == {"stable"}
+    np.testing.assert_allclose(ds["mean"], 1)
+
+
 @pytest.mark.parametrize("q", [0, -0.5, 1.01])
 def test_an_order_out_of_range(q):
     with pytest.raises(ValueError, match="order"):

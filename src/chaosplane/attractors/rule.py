@@ -64,6 +64,7 @@ class Rule:
     ) -> Verdict:
         window = evidence.window(slots)
         fading, falling = find_fading(evidence, slots, window)
+        newly_fading = (fading & ~evidence.fading[slots]).any(axis=1)
         evidence.fading[slots] = fading
         moving = ~fading & ~is_still(evidence, slots, window)
         if self.autonomous:
@@ -96,6 +97,11 @@ class Rule:
             regime[irregular] = self._irregular(evidence, slots, window, exponents, last)[irregular]
 
         regime[lacks_exponent & ~last] = Regime.PENDING
+        if exponents is not None and self.always_measures:
+            # Until now the tangent has taken that population for a survivor.
+            stale = newly_fading & ~last & ~(stable & self.autonomous)
+            regime[stale] = Regime.PENDING
+            evidence.clear_spans(slots[stale])
         open_ended = last & (regime == Regime.PENDING)
         if open_ended.any():
             unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)

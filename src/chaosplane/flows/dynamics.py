@@ -76,7 +76,8 @@ class Dynamics:
         """The derivative of z. `lagged` has a row for each delayed term, then for their tangents.
 
         Where `fading` is 1 the tangent shrinks with its dying population, as it does in the
-        user's coordinates; a relative tangent would add a false exponent of 0.
+        user's coordinates; a relative tangent would add a false exponent of 0. Where it is -1 the
+        population is absent, and its tangent shrinks even if the population could invade.
         """
         size, lags = self.size, len(self.system.lags)
         evaluate = self.system.rates if any(self.rooted) else self.system.field
@@ -93,10 +94,11 @@ class Dynamics:
             dy = [self.variation(state, y[state], tangent[state]) for state in range(size)]
             dpast = [lagged[vector * lags + lag] for lag in range(lags)]
             rates, changes = jax.jvp(rates_at, (y, past), (dy, dpast))
-            tangent_rows += [
-                change + fading[state] * rates[state] * tangent[state] if rooted else change
-                for state, (change, rooted) in enumerate(zip(changes, self.rooted, strict=True))
-            ]
+            for state, (rate, change) in enumerate(zip(rates, changes, strict=True)):
+                if self.rooted[state]:
+                    decay = fading[state] * jnp.where(fading[state] < 0, abs(rate), rate)
+                    change += decay * tangent[state]
+                tangent_rows.append(change)
         state_rows = [
             rate * z[state] * float(1 / self.powers[state]) if rooted else rate
             for state, (rate, rooted) in enumerate(zip(rates, self.rooted, strict=True))

@@ -16,7 +16,7 @@ from chaosplane.flows.solvers import STIFF_SOLVER, resolve_solver
 from chaosplane.models.system import System
 from chaosplane.stability.roots import spectral_radius
 
-MOST_HALVINGS = 10
+MOST_HALVINGS = 20
 # A first fixed step covers this share of the fastest time scale at the start.
 _RESOLUTION = 0.4
 # A horizon is cut into at least this many fixed steps, so that there is evidence to weigh.
@@ -65,7 +65,10 @@ def fixed_step(system: System, method: Method, p: np.ndarray, y: np.ndarray) -> 
     """The step to try first: the user's, or one that resolves the fastest rate at the start."""
     if method.step is not None:
         return np.full(y.shape[1], method.step)
-    rate = spectral_radius(system, p, y, np.zeros(y.shape[1]))
+    # The start may lie where the equations happen to be flat, so smaller states get a say too.
+    probes = np.hstack([y, 0.5 * y, 0.1 * y])
+    rates = spectral_radius(system, np.tile(p, 3), probes, 0.0).reshape(3, -1)
+    rate = np.fmax(rates[0], 0.25 * np.fmax(rates[1], rates[2]))
     rate = np.where(np.isfinite(rate) & (rate > 1e-12), rate, 1.0)
     h = ((_RESOLUTION / rate) ** (1 / system.orders(p))).min(axis=0)
     if method.horizon is not None:

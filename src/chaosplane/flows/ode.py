@@ -65,7 +65,8 @@ class OdeFlow(Flow):
         accept = 1 / jnp.where(moving & (error <= 1), 1, -1).astype(z.dtype) > 0
         # Where nothing moves, steps still grow only in proportion to the time.
         share = 0.05 if self.dynamics.system.autonomous else 0.001
-        longest = self.longest_step or (1 + share * t).astype(z.dtype)
+        finite = float(np.finfo(z.dtype).max) ** 0.9
+        longest = self.longest_step or jnp.minimum(1 + share * t, finite).astype(z.dtype)
         state = dict(
             state,
             t=jnp.where(accept, jnp.where(wanted >= left, state["stop"], t + h), t),

@@ -124,7 +124,7 @@ class Lanes:
     ) -> None:
         """Observe the chosen state while it lives and moves, and else the last one that does."""
         evidence, slots, moving = self._evidence, slots[lanes], verdict.moving
-        state["fading"][:, lanes] = (evidence.fading[slots] & ~evidence.absent[slots]).T
+        state["fading"][:, lanes] = np.where(evidence.absent[slots], -1, evidence.fading[slots]).T
         observed, chosen = last_true(moving), self._method.observe
         if chosen is not None:
             observed[moving[:, chosen]] = chosen
