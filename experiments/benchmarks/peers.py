@@ -1,5 +1,7 @@
 """The same points with other tools. Each function returns points a second on the whole machine."""
 
+import contextlib
+import tempfile
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -122,7 +124,9 @@ def jitcdde_rate(p, y, horizon):
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        solver.compile_C(simplify=False)
+        # It compiles through setuptools, which would read the pyproject.toml of this folder.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            solver.compile_C(simplify=False)
         return _as_if_on_all_cores(solve, p, y)
 
 

@@ -87,8 +87,9 @@ def test_refusals(options, message):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_food_chain_agrees_with_jitcdde():
+def test_the_food_chain_agrees_with_jitcdde(tmp_path, monkeypatch):
     jitcdde = pytest.importorskip("jitcdde")
+    monkeypatch.chdir(tmp_path)  # it compiles through setuptools, which would read our project
     u, v, w = (jitcdde.y(index) for index in range(3))
     old_v, old_w = (jitcdde.y(index, jitcdde.t - 7) for index in (1, 2))
     eaten = 5 * u * v / (1 + 3 * u)
