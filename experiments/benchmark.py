@@ -1,6 +1,6 @@
 """Measure chaosplane beside its peers, in one run on this machine.
 
-    python experiments/benchmark.py                # everything, about half an hour on 2 cores
+    python experiments/benchmark.py                # everything, about 25 minutes on 2 cores
     python experiments/benchmark.py ode limit      # some parts
     python experiments/benchmark.py --quick        # small planes, to see that it runs
 
@@ -15,16 +15,17 @@ from benchmarks import limit, processes, throughput
 
 from chaosplane.sweeps.devices import describe, worker_devices
 
+# A child's peak memory includes its parent's, so the commands run while this process is small.
 PARTS = {
+    "commands": processes.commands,
+    "horizon": processes.horizon,
+    "scale": processes.scale,
     "ode": throughput.ode,
     "cores": throughput.cores,
     "limit": limit.compare,
     "delay": throughput.delay,
     "fractional": throughput.fractional,
     "precision": throughput.precision,
-    "commands": processes.commands,
-    "horizon": processes.horizon,
-    "scale": processes.scale,
 }
 
 
@@ -40,7 +41,7 @@ def main():
 
     jax.config.update("jax_enable_x64", True)  # for the peers
     print(f"{describe(worker_devices('auto'))}, {platform.machine()}, JAX {jax.__version__}")
-    for part in arguments.parts or PARTS:
+    for part in [part for part in PARTS if part in (arguments.parts or PARTS)]:
         print(f"\n{part}")
         for line in PARTS[part](arguments.quick):
             print(f"  {line}", flush=True)
