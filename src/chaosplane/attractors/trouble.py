@@ -39,8 +39,9 @@ def find_trouble(
     """The label of each hopeless point, else PENDING; and the added effort of each to run again."""
     blown = has_blown_up(flow, state, evidence.t[slots])
     # Under a constant harvest a population runs through 0, and what follows means nothing.
-    negative = flow.dynamics.system.populations & (state["low"].T < -1e-3 * evidence.top[slots])
-    regime = np.where(blown | negative.any(axis=1), Regime.DIVERGED, Regime.PENDING)
+    below_zero = (state["low"] < -1e-3 * evidence.top[slots].T).any(axis=0)
+    negative = below_zero & flow.dynamics.system.populations
+    regime = np.where(blown | negative, Regime.DIVERGED, Regime.PENDING)
     effort = halvings_needed(flow, state)
     if not effort.any():
         return regime, effort

@@ -22,7 +22,7 @@ from chaosplane.flows.flow import TIMES, Flow, State
 CPU_GROUP = 64
 CPU_WIDTH = 512
 GPU_WIDTH = 16384
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
