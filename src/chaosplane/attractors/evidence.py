@@ -50,7 +50,7 @@ class Evidence:
         self.t, self.h, self.failed_t = floats(), floats(), floats()
         self.z, self.recent, self.top = floats(size), floats(size), floats(size)
 
-        self.laps = counts()
+        self.laps, self.has_cycled = counts(), np.zeros(slots, bool)
         self._ring = Laps(*(np.zeros((slots * KEPT_LAPS, n)) for n in (1 + size, 3 * size)))
 
         self.spans, self.span_blocks, self.open_blocks = counts(), counts() + 1, counts()
@@ -68,7 +68,7 @@ class Evidence:
         self.z[slots] = self.dynamics.encode(start.T).T
         self.top[slots] = abs(self.z[slots])
         self.t[slots] = self.blocks[slots] = self.laps[slots] = 0
-        self.observed[slots] = observed
+        self.observed[slots], self.has_cycled[slots] = observed, False
         self.equilibrium[slots] = np.nan
         self.clear_spans(slots)
 

@@ -98,10 +98,13 @@ class Rule:
 
         regime[lacks_exponent & ~last] = Regime.PENDING
         if exponents is not None and self.always_measures:
-            # Until now the tangent has taken that population for a survivor.
-            stale = newly_fading & ~last & ~(stable & self.autonomous)
+            # Until now the tangent has followed the way to the cycle, which may have been chaotic,
+            # or has taken a dying population for a survivor.
+            newly_periodic = (period > 0) & ~evidence.has_cycled[slots]
+            stale = (newly_periodic | newly_fading) & ~last & ~(stable & self.autonomous)
             regime[stale] = Regime.PENDING
             evidence.clear_spans(slots[stale])
+        evidence.has_cycled[slots] |= period > 0
         open_ended = last & (regime == Regime.PENDING)
         if open_ended.any():
             unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)
