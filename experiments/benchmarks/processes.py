@@ -50,7 +50,7 @@ def commands(quick):
             yield f"32x32, again with {setting}: {plane('fear-coe', '--n', 32, '--set', setting)}"
     for model in () if quick else ("fear-coe", "fear-coe-delay", "fear-coe-fractional"):
         with fresh_cache() as plane:
-            yield f"the default plane of {model}, first run: {plane(model)}"
+            yield f"{model} at its default size, first run: {plane(model)}"
 
 
 def horizon(quick):
