@@ -8,7 +8,13 @@ import jax
 import numpy as np
 
 from chaosplane._errors import InputError
-from chaosplane.attractors.trouble import halvings_needed, has_blown_up, is_bounded, is_held_back
+from chaosplane.attractors.trouble import (
+    halvings_needed,
+    has_blown_up,
+    is_bounded,
+    is_held_back,
+    is_same_blow_up,
+)
 from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.launch import MOST_HALVINGS, fixed_step, has_fixed_step, launch
 from chaosplane.flows.method import Method
@@ -45,8 +51,7 @@ def trace(system: System, method: Method, p: np.ndarray, y: np.ndarray, times: n
             result, more = _follow(
                 flow, state, times, may_retry=not chosen and effort < MOST_HALVINGS
             )
-            # A blow-up that comes at the same time with a finer step belongs to the model.
-            if not more or abs((result.blown_up_at or np.nan) - failed_at) <= 0.1 * failed_at:
+            if not more or is_same_blow_up(failed_at, result.blown_up_at or np.nan):
                 return result
             effort, failed_at = effort + more, result.blown_up_at or np.nan
 

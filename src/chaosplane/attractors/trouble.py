@@ -1,5 +1,7 @@
 """Runs that cannot be trusted: blown up, stepped too coarsely, or too stiff for the solver."""
 
+from typing import Any
+
 import numpy as np
 
 from chaosplane.attractors.evidence import Evidence
@@ -27,6 +29,11 @@ def has_blown_up(flow: Flow, state: State, before: np.ndarray) -> np.ndarray:
     return blown
 
 
+def is_same_blow_up(t: Any, other_t: Any) -> Any:
+    """A blow-up that comes at the same time with a finer step belongs to the model."""
+    return abs(t - other_t) <= 0.1 * t
+
+
 def halvings_needed(flow: Flow, state: State) -> np.ndarray:
     """How often to halve a fixed step, whose error goes with its cube."""
     strain = np.sqrt(state["strain"] / flow.block)
@@ -45,9 +52,8 @@ def find_trouble(
     effort = halvings_needed(flow, state)
     if not effort.any():
         return regime, effort
-    # A blow-up that comes at the same time with a finer step belongs to the model.
     failed_t = np.where(blown, state["finite_t"], np.nan)
-    real = (failed_t > 0) & (abs(failed_t - evidence.failed_t[slots]) <= 0.1 * failed_t)
+    real = (failed_t > 0) & is_same_blow_up(failed_t, evidence.failed_t[slots])
     coarse = effort > 0
     evidence.failed_t[slots[coarse]] = failed_t[coarse]
     exhausted = coarse & (evidence.effort[slots] >= MOST_HALVINGS)
