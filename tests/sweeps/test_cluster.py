@@ -47,20 +47,27 @@ def test_a_python_function_travels_to_the_workers(client):
 
 
 def test_a_killed_worker_loses_nothing(client, spiral, axes, plane, tmp_path, monkeypatch):
-    pids, write, written, busy = client.run(os.getpid), StoredResult.write, [], []
+    def die_in_the_next_task():
+        label = cluster.label_locally
 
-    def kill_after_the_first_tile(result, tile, values):
-        if not written:
-            busy.extend(worker for worker, tasks in client.processing().items() if tasks)
-            os.kill(pids[busy[0]], signal.SIGKILL)
+        def label_and_die(*arguments):
+            next(label(*arguments))
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        cluster.label_locally = label_and_die
+
+    def record(result, tile, values):
         written.append(str(tile))
         write(result, tile, values)
 
-    monkeypatch.setattr(StoredResult, "write", kill_after_the_first_tile)
+    victim, write, written = min(client.nthreads()), StoredResult.write, []
+    client.run(die_in_the_next_task, workers=[victim])
+    monkeypatch.setattr(StoredResult, "write", record)
     ds = cp.sweep(spiral, axes, scheduler=client, store=tmp_path / "run.zarr")
     xr.testing.assert_identical(ds, plane)
     assert len(written) == len(set(written)) == 8
-    assert busy[0] not in client.nthreads()
+    assert victim not in client.nthreads()
+    client.wait_for_workers(2)
 
 
 def test_tasks_in_flight_are_bounded(client, spiral, axes, monkeypatch):
