@@ -8,12 +8,13 @@ import pytest
 from written import label, names
 
 import chaosplane as cp
-from chaosplane.attractors.watch import start_watch
+from chaosplane.attractors.watch import report_shapes, start_watch
 from chaosplane.flows.launch import launch
 from chaosplane.flows.method import Method
 from chaosplane.stability import linear
-from chaosplane.sweeps import kernel, lanes
+from chaosplane.sweeps import cohort, kernel, lanes, xla_kernel
 from chaosplane.sweeps.engine import label_batches
+from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.settings import make_job
 
 FLOWS = ["fear-coe", "fear-coe-delay", "fear-coe-fractional"]
@@ -47,14 +48,16 @@ def test_float32_mostly_agrees():
 def test_the_wide_shape_of_a_gpu_runs_on_the_cpu(monkeypatch):
     model, points = cp.load_model("fear-coe"), [{"e2": e2} for e2 in np.linspace(0, 1, 20000)]
     usual = label(model, points[::100], [START] * 200)
-    for module in (kernel, lanes):
+    for module in (kernel, lanes, xla_kernel):
         monkeypatch.setattr(module, "is_wide", lambda device: True)
     made = []
     monkeypatch.setattr(
-        lanes, "kernel_for", lambda *key: made.append(kernel.Kernel(*key)) or made[-1]
+        cohort,
+        "kernel_for",
+        lambda *key: made.append(kernel.kernel_for.__wrapped__(*key)) or made[-1],
     )
     wide = label(model, points, [START] * 20000)
-    assert made[0].width == kernel.GPU_WIDTH
+    assert made[0].group == xla_kernel.GPU_WIDTH
     assert set(names(wide.regime)) == {"stable"}
     np.testing.assert_allclose(wide.lle[::100], usual.lle, rtol=1e-9)
 
@@ -64,14 +67,14 @@ def first_state(name, tangents, effort=0, **options):
     [(flow, _, state)] = launch(job.model._system, job.method, *job.runs(), np.array([effort]))
     state |= start_watch(flow, state["z"], np.array([2]))
     flow, state = flow.with_tangents(state, tangents) if tangents else (flow, state)
-    return flow, kernel.Packing.of(state)
+    return flow, Packing.of(state)
 
 
 def test_a_long_history_narrows_the_lanes_to_fit_the_memory():
     card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4 * 2**30})
-    flow, packing = first_state("fear-coe-delay", 1, params={"tau": 1000}, step=0.1)
-    width = kernel.gpu_width(flow, packing, card)
-    assert 16 <= width < kernel.GPU_WIDTH
+    _, packing = first_state("fear-coe-delay", 1, params={"tau": 1000}, step=0.1)
+    width = xla_kernel.gpu_width(packing.columns, card)
+    assert 16 <= width < xla_kernel.GPU_WIDTH
     assert width * packing.columns * 8 < 2**30
 
 
@@ -87,8 +90,9 @@ def test_a_long_history_narrows_the_lanes_to_fit_the_memory():
 def test_kernels_lower_for_cuda(name, tangents, options):
     flow, packing = first_state(name, tangents, **options)
     with linear.on_host():
-        table = jax.ShapeDtypeStruct((kernel.GPU_WIDTH, packing.columns), np.float64)
-        function = jax.jit(kernel.block_function(flow, packing))
+        table = jax.ShapeDtypeStruct((xla_kernel.GPU_WIDTH, packing.columns), np.float64)
+        reporting = Packing.with_shapes(report_shapes(flow, max(tangents, 1)))
+        function = jax.jit(xla_kernel.block_function(flow, packing, reporting))
         text = jax.export.export(function, platforms=["cuda"])(table).mlir_module()
     assert "stablehlo.while" in text
     assert "callback" not in text

@@ -6,12 +6,14 @@ feature that makes the period what it is (the gap between the halves of the cycl
 1 its amplitude) must also have kept its size over many laps.
 """
 
-import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.attractors.evidence import Evidence, Window
+from chaosplane.attractors.run import Run
+from chaosplane.native.record import fold, when
 
 LONGEST_PERIOD = 64
 FEWEST_LAPS = 8
@@ -21,117 +23,82 @@ _MISMATCH = 5e-4
 _DRIFT = 3e-4
 
 
-def _shorter_periods(period: int) -> np.ndarray:
-    """The period over each prime factor. Laps that repeat sooner repeat with one of these."""
-    primes = [
-        q for q in range(2, period + 1) if period % q == 0 and all(q % d for d in range(2, q))
-    ]
-    return np.resize([period // prime for prime in primes] or [1], 3)
-
-
-_SHORTER_PERIODS = np.array([_shorter_periods(period) for period in range(LONGEST_PERIOD + 1)])
-
-
 class Ruler(NamedTuple):
     """Measures a difference of states as a share of their swing on the attractor."""
 
-    weight: np.ndarray  # (point, state); 0 for a dying population
-    noise: np.ndarray  # (point,): differences below this mean nothing
+    weight: Any  # of each state; 0 for a dying population
+    noise: Any  # differences below this mean nothing
 
     @classmethod
-    def of(cls, evidence: Evidence, slots: np.ndarray, window: Window) -> "Ruler":
-        low, high, fading = window.low[:, 2], window.high[:, 2], evidence.fading[slots]
-        reach = np.maximum(np.maximum(-low, high), 1e-3 * evidence.top[slots])
-        noise = evidence.noise * evidence.dynamics.scale(reach.T, 0, 0).T
-        weight = np.where(fading, 0, 1 / np.maximum(high - low, 1000 * noise))
+    def of(cls, run: Run) -> "Ruler":
+        low, high, fading = run["window_low", 2], run["window_high", 2], run.fading
+        reach = jnp.maximum(jnp.maximum(-low, high), 1e-3 * run.top)
+        noise = run.noise * run.scale(reach, 0 * reach)
+        weight = jnp.where(fading, 0, 1 / jnp.maximum(high - low, 1000 * noise))
         # A state that hardly moves has a large relative noise, which must not blunt the others.
-        share = np.where(fading | (high - low < 1000 * noise), 0, noise * weight).max(axis=1)
-        share = np.where(share > 0, np.maximum(share, 20 * evidence.noise), 1e-3)
+        share = jnp.where(fading | (high - low < 1000 * noise), 0, noise * weight).max()
+        share = jnp.where(share > 0, jnp.maximum(share, 20 * run.noise), 1e-3)
         # An error in the time of a maximum blurs all the states that are on the move.
-        observed = np.arange(weight.shape[1]) == evidence.observed[slots, None]
-        return cls(np.where(observed, weight, 0.1 * weight), share)
+        observed = np.arange(len(weight)) == run.observed
+        return cls(jnp.where(observed, weight, 0.1 * weight), share)
 
-    def take(self, points: np.ndarray) -> "Ruler":
-        return Ruler(self.weight[points], self.noise[points])
-
-    def __call__(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
-        """The distances (point, lap) between states (point, lap, state)."""
-        # NumPy is slow along a short last axis, so the states are taken in turn.
-        sizes = (
-            abs(these[..., state] - those[..., state]) * weight[:, None]
-            for state, weight in enumerate(self.weight.T)
-        )
-        return functools.reduce(np.maximum, sizes)
+    def __call__(self, this: Any, that: Any) -> Any:
+        return (abs(this - that) * self.weight).max()
 
 
-def suggest_period(evidence: Evidence, slots: np.ndarray, ruler: Ruler) -> np.ndarray:
+def suggest_period(run: Run, ruler: Ruler) -> Any:
     """The first lag at which the last maximum returns far closer than before, or 0."""
-    laps = evidence.laps[slots, None]
-    back = np.arange(np.clip(laps.max() // 3, 1, LONGEST_PERIOD) + 1)
-    sections = evidence.sections(slots, back)
-    returns = np.where(3 * back[1:] <= laps, ruler(sections[:, 1:], sections[:, :1]), np.inf)
-    before = np.minimum.accumulate(np.insert(returns[:, :-1], 0, 1, axis=1), axis=1)
-    close = returns < np.maximum(ruler.noise[:, None], _MISMATCH * before)
-    return np.where(close.any(axis=1), close.argmax(axis=1) + 1, 0)
+    newest, longest = run.section(0), jnp.minimum(jax.lax.div(run.laps, 3), LONGEST_PERIOD)
+
+    def try_next(search: tuple[Any, ...]) -> tuple[Any, ...]:
+        lag, nearest, _ = search
+        miss = ruler(run.section(lag + 1), newest)
+        close = miss < jnp.maximum(ruler.noise, _MISMATCH * nearest)
+        return lag + 1, jnp.minimum(nearest, miss), close
+
+    lag, _, close = jax.lax.while_loop(
+        lambda search: (search[0] < longest) & ~search[2], try_next, (0, 1.0, False)
+    )
+    return jnp.where(close, lag, 0)
 
 
-def confirm_period(
-    evidence: Evidence, slots: np.ndarray, ruler: Ruler, suggested: np.ndarray
-) -> np.ndarray:
-    """The suggested period where it holds, else 0."""
-    laps, confirmed = evidence.laps[slots], np.zeros_like(suggested)
+def period_holds(run: Run, ruler: Ruler, period: Any) -> Any:
+    """Whether a suggested period, which may be 0, is confirmed."""
     # A long irregular run has had many chances to shadow a cycle, so it must repeat for longer.
-    windows = np.maximum(np.clip(laps // 5, FEWEST_LAPS, LONGEST_PERIOD), 2 * suggested)
-    points = np.flatnonzero((suggested > 0) & (laps >= 2 * windows))
-    if not len(points):
-        return confirmed
-    # Most suggestions already fail on the two ends of their window.
-    period = suggested[points]
-    ends = np.outer((windows[points] - 1) // period * period, [0, 1])
-    miss = ruler.take(points)(*np.split(evidence.sections(slots[points], ends), 2, axis=1))[:, 0]
-    points = points[miss < np.maximum(ruler.noise[points], _MISMATCH)]
-    short = windows[points] <= 2 * FEWEST_LAPS
-    for group in (points[short], points[~short]):
-        if len(group):
-            period, window = suggested[group, None], windows[group, None]
-            holds = _holds(evidence, slots[group], ruler.take(group), period, window)
-            confirmed[group[holds]] = suggested[group[holds]]
-    return confirmed
+    laps = jnp.maximum(jnp.clip(jax.lax.div(run.laps, 5), FEWEST_LAPS, LONGEST_PERIOD), 2 * period)
+    may_hold = (period > 0) & (run.laps >= 2 * laps)
+    return when(may_hold, lambda: _holds(run, ruler, period, laps), False)
 
 
-def _holds(
-    evidence: Evidence, slots: np.ndarray, ruler: Ruler, period: np.ndarray, window: np.ndarray
-) -> np.ndarray:
-    """`period` and `window` are columns. A point with a short one repeats laps to fill its row."""
+def _holds(run: Run, ruler: Ruler, period: Any, laps: Any) -> Any:
+    def furthest(count: Any, pair: Any) -> Any:
+        return fold(count, jnp.maximum, lambda lap: ruler(*map(run.section, pair(lap))), 0.0)
 
-    def furthest(back: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return ruler(evidence.sections(slots, back), evidence.sections(slots, other)).max(axis=1)
+    def apart(back: Any, lag: Any, count: Any) -> Any:
+        return furthest(count, lambda lap: (back + lap, back + lap + lag))
+
+    def feature(back: Any) -> Any:
+        # Laps that repeat sooner do so with the period over one of its prime factors.
+        def try_factor(search: tuple[Any, ...]) -> tuple[Any, ...]:
+            rest, factor, gap = search
+            divides = jax.lax.rem(rest, factor) == 0
+            new = when(divides, lambda: apart(back, jax.lax.div(period, factor), period), np.inf)
+            rest = jnp.where(divides, jax.lax.div(rest, factor), rest)
+            return rest, factor + ~divides, jnp.minimum(gap, new)
+
+        gap = jax.lax.while_loop(lambda search: search[0] > 1, try_factor, (period, 2, np.inf))[2]
+        return jnp.where(period == 1, ruler(*run.range_of_laps(back, 2)), gap)
 
     # An earlier turn, in phase with the last and clear of the start of the run.
-    laps, kept = evidence.laps[slots, None], evidence.kept_laps(slots)[:, None]
-    baseline = np.maximum(np.minimum(laps // 2, kept - 2 * period) // period, 1) * period
-    single, turn = period[:, 0] == 1, np.arange(period.max()) % period
-    shorter = _SHORTER_PERIODS[period[:, 0]].T[: 1 + 2 * (period.max() >= 6), :, None]
-    size, earlier = (
-        np.where(
-            single,
-            _swing(evidence, slots, ruler, lag + np.arange(2)),
-            np.min([furthest(lag + turn, lag + turn + shift) for shift in shorter], axis=0),
-        )
-        for lag in (0 * baseline, baseline)
-    )
-    gap = np.where(single, 1, size)
-    lasts = (gap > ruler.noise) & (abs(size - earlier) < _DRIFT * baseline[:, 0] * size)
+    room = jnp.minimum(jax.lax.div(run.laps, 2), run.kept_laps() - 2 * period)
+    baseline = jnp.maximum(jax.lax.div(room, period), 1) * period
+    size, earlier = feature(0), feature(baseline)
+    gap = jnp.where(period == 1, 1, size)
+    lasts = (gap > ruler.noise) & (abs(size - earlier) < _DRIFT * baseline * size)
 
-    back = np.arange(window.max()) % window
-    repeats = furthest(back, back % period) < np.maximum(ruler.noise, _MISMATCH * gap)
+    miss = furthest(laps, lambda lap: (lap, jax.lax.rem(lap, period)))
+    repeats = miss < jnp.maximum(ruler.noise, _MISMATCH * jnp.minimum(gap, 1))
     # An orbit that is leaving an unstable cycle repeats less well than it did.
-    half = (window - period) // 2
-    back = np.arange(max(half.max(), 1)) % np.maximum(half, 1)
-    newer, older = (furthest(lag + back, lag + back + period) for lag in (0, half))
-    return repeats & lasts & (newer < np.maximum(older, ruler.noise))
-
-
-def _swing(evidence: Evidence, slots: np.ndarray, ruler: Ruler, back: np.ndarray) -> np.ndarray:
-    low, high, _ = evidence.extents(slots, back)
-    return ruler(high.max(axis=1, keepdims=True), low.min(axis=1, keepdims=True))[:, 0]
+    half = jax.lax.div(laps - period, 2)
+    newer, older = (apart(back, period, jnp.maximum(half, 1)) for back in (0, half))
+    return repeats & lasts & (newer < jnp.maximum(older, ruler.noise))

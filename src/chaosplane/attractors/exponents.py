@@ -1,10 +1,12 @@
 """Lyapunov exponents and their standard errors, from the growth of the tangents in each span."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.attractors.evidence import SPANS, Evidence
+from chaosplane.attractors.run import Run
 
 # Shear, or a passage near a saddle, can stretch a tangent by about this many e-folds.
 TRANSIENT_GROWTH = 10
@@ -17,50 +19,58 @@ _FEWEST_BATCHES = 12
 
 
 class Exponents(NamedTuple):
-    value: np.ndarray  # (point, exponent), like the error
-    error: np.ndarray
-    recent: np.ndarray  # (point,): the first exponent over the last quarter of the spans
-    duration: np.ndarray
-    batches: np.ndarray
-    lap_rate: np.ndarray
+    value: Any  # of each exponent, like the error
+    error: Any
+    recent: Any  # the first exponent over the last quarter of the spans
+    duration: Any
+    batches: Any
+    lap_rate: Any
 
-    def take(self, points: np.ndarray) -> "Exponents":
-        return Exponents(*(part[points] for part in self))
+    @classmethod
+    def of(cls, run: Run) -> "Exponents":
+        return cls(*(getattr(run, f"exponent_{name}") for name in cls._fields))
 
-    def is_positive(self, e_folds: float = TRANSIENT_GROWTH) -> np.ndarray:
-        lle, error = self.value[:, 0], self.error[:, 0]
+    def is_positive(self, e_folds: float = TRANSIENT_GROWTH) -> Any:
+        lle, error = self.value[0], self.error[0]
         clear = (lle > 3 * error) & (lle * self.duration > e_folds)
         # Chaos that has just given way to a cycle still has a positive average.
         return clear & (self.recent > 0.3 * lle)
 
-    def is_stretching(self) -> np.ndarray:
+    def is_stretching(self) -> Any:
         """Positive enough to rule out a cycle for now, if not yet to prove chaos."""
         return self.is_positive(TRANSIENT_GROWTH / 2)
 
-    def is_precise(self, regular: bool) -> np.ndarray:
-        allowed = np.maximum(
-            _RELATIVE_ERROR * abs(self.value), _ERROR_A_LAP * self.lap_rate[:, None]
-        )
-        allowed[:, 0] = np.minimum(allowed[:, 0], _ABSOLUTE_ERROR)
+    def is_precise(self, regular: bool) -> Any:
+        count = len(self.value)
+        allowed = jnp.maximum(_RELATIVE_ERROR * abs(self.value), _ERROR_A_LAP * self.lap_rate)
+        allowed = jnp.minimum(allowed, np.r_[_ABSOLUTE_ERROR, [np.inf] * (count - 1)])
         # Whoever asks for a spectrum wants digits; and on a regular orbit they come cheaply.
-        if regular or self.value.shape[1] > 1:
+        if regular or count > 1:
             allowed /= 2
         if regular:
             # Its growth only swings about a line, so the errors of the batches do not add up.
-            allowed *= np.sqrt(self.batches / 2)[:, None]
-        return (self.error <= allowed).all(axis=1) & (self.batches >= _FEWEST_BATCHES)
+            allowed *= jnp.sqrt(self.batches / 2)
+        return (self.error <= allowed).all() & (self.batches >= _FEWEST_BATCHES)
 
 
-def estimate_exponents(evidence: Evidence, slots: np.ndarray) -> Exponents:
+def update_exponents(run: Run) -> None:
     """Batch means: a span is long enough for its growth to be nearly independent of the next."""
-    counted = evidence.settled_spans(slots)
-    lengths = np.where(counted, np.diff(evidence.edges[slots]), 0)
-    growth = np.where(counted, evidence.growth[:, slots, :SPANS], 0)
-    duration, batches = lengths.sum(axis=1), counted.sum(axis=1)
-    value = growth.sum(axis=2) / duration
-    scatter = ((growth - value[:, :, None] * lengths) ** 2).sum(axis=2)
-    error = np.sqrt(scatter * batches / (batches - 1)) / duration
-    late = np.arange(SPANS) >= 3 * evidence.spans[slots, None] // 4
-    recent = (growth[0] * late).sum(axis=1) / (lengths * late).sum(axis=1)
-    lap_rate = evidence.laps[slots] / evidence.t[slots]
-    return Exponents(value.T, error.T, recent, duration, batches, lap_rate)
+    spans, first, zero = run.spans, run.first_settled_span(), np.zeros(run.refs["roots"].shape)
+    late = jax.lax.div(3 * spans, 4)
+
+    def growths(span: Any) -> tuple[Any, Any]:
+        growth = run["growth", span]
+        return growth, jnp.where(span >= late, growth[0], 0)
+
+    def squared_miss(span: Any) -> Any:
+        return (run["growth", span] - value * (run["edges", span + 1] - run["edges", span])) ** 2
+
+    duration, batches = run.t - run["edges", first], spans - first
+    growth, late_growth = run.sum_over_settled_spans(growths, (zero, 0.0))
+    value = growth / duration
+    scatter = run.sum_over_settled_spans(squared_miss, zero)
+    error = jnp.sqrt(scatter * batches / (batches - 1)) / duration
+    recent = late_growth / (run.t - run["edges", late])
+    exponents = Exponents(value, error, recent, duration, batches, run.laps / run.t)
+    for name, part in exponents._asdict().items():
+        setattr(run, f"exponent_{name}", part)

@@ -1,8 +1,11 @@
 """The label of each point, with its evidence."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+
+from chaosplane.native.record import single_record
 
 PEAKS = 32
 
@@ -26,24 +29,15 @@ class Outcome(NamedTuple):
 
     @classmethod
     def pending(cls, points: int, states: int, exponents: int) -> "Outcome":
-        def unknown(*shape: int) -> np.ndarray:
-            return np.full((points, *shape), np.nan)
+        return cls.of(cls.pending_records(points, states, exponents))
 
-        return cls(
-            regime=np.zeros(points, np.int8),
-            period=np.zeros(points, np.int32),
-            cycle_time=unknown(),
-            lle=unknown(),
-            lle_error=unknown(),
-            spectrum=unknown(exponents),
-            extinct=np.zeros((points, states), bool),
-            minimum=unknown(states),
-            maximum=unknown(states),
-            mean=unknown(states),
-            peaks=unknown(PEAKS),
-            time=unknown(),
-            refined=np.zeros(points, bool),
-        )
+    @classmethod
+    def of(cls, records: np.ndarray) -> "Outcome":
+        return cls(*(records[name] for name in cls._fields))
+
+    @staticmethod
+    def pending_records(points: int, states: int, exponents: int) -> np.ndarray:
+        return _pending_record(states, exponents).repeat(points)
 
     def take(self, points: np.ndarray) -> "Outcome":
         return Outcome(*(values[points] for values in self))
@@ -51,3 +45,17 @@ class Outcome(NamedTuple):
     def put(self, points: np.ndarray, other: "Outcome") -> None:
         for values, new in zip(self, other, strict=True):
             values[points] = new
+
+
+@functools.cache
+def _pending_record(states: int, exponents: int) -> np.ndarray:
+    return single_record(
+        regime=np.int8(0),
+        period=np.int32(0),
+        **dict.fromkeys(("cycle_time", "lle", "lle_error", "time"), np.nan),
+        spectrum=np.full(exponents, np.nan),
+        extinct=np.zeros(states, bool),
+        **dict.fromkeys(("minimum", "maximum", "mean"), np.full(states, np.nan)),
+        peaks=np.full(PEAKS, np.nan),
+        refined=False,
+    )

@@ -5,9 +5,13 @@ for a cycle may surround it. The equilibrium must be stable, and the orbit near 
 about as fast as the linearisation says.
 """
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.attractors.evidence import Evidence, Window
+from chaosplane.attractors.evidence import Evidence
+from chaosplane.attractors.run import Run
 from chaosplane.stability.newton import nearest_equilibrium
 from chaosplane.stability.roots import assess
 
@@ -17,58 +21,55 @@ _NEAR = 0.05
 _NEAR_ALGEBRAIC = 0.3
 
 
-def is_still(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarray:
-    """The states that no longer move: (point, state)."""
-    low, high = window.low[:, 1:].min(axis=1), window.high[:, 1:].max(axis=1)
-    reach = 1e-2 * evidence.top[slots]
-    return high - low <= 3 * evidence.noise * evidence.dynamics.scale(high.T, reach.T, 0).T
+def is_still(run: Run) -> Any:
+    """The states that no longer move."""
+    low, high = run["window_low", 1:].min(axis=0), run["window_high", 1:].max(axis=0)
+    return high - low <= 3 * run.noise * run.scale(high, 1e-2 * run.top)
 
 
-def at_stable_equilibrium(
-    evidence: Evidence, slots: np.ndarray, window: Window, last: np.ndarray
-) -> np.ndarray:
+def _former_size(top: Any, xp: Any) -> Any:
+    """A state that tends to 0 is measured against what it once was."""
+    return xp.maximum(top, 1e-9 * top.max(axis=-1, keepdims=True)) + 1e-300
+
+
+def is_quiet(run: Run) -> Any:
+    """Whether it is worth looking for an equilibrium."""
+    top = _former_size(run.values(run.top), jnp)
+    halted = abs(run.values(run.z) - run.values(run.recent)) <= _ARRIVED * top
+    swing = run.values(run["window_high", 2]) - run.values(run["window_low", 2])
+    return halted.all() | (swing <= 2 * _NEAR * top).all()
+
+
+def at_stable_equilibrium(evidence: Evidence, slots: np.ndarray, last: np.ndarray) -> np.ndarray:
     """For autonomous models. Leaves each such point's `equilibrium` and `roots` in the evidence."""
-    y, top = evidence.values(evidence.z[slots]), evidence.values(evidence.top[slots])
-    # A state that tends to 0 is measured against what it once was.
-    top = np.maximum(top, 1e-9 * top.max(axis=1, keepdims=True)) + 1e-300
-    halted = abs(y - evidence.values(evidence.recent[slots])) <= _ARRIVED * top
-    swing = evidence.values(window.high[:, 2]) - evidence.values(window.low[:, 2])
-    quiet = halted.all(axis=1) | (swing <= 2 * _NEAR * top).all(axis=1)
-    settled = np.zeros(len(slots), bool)
-    points = np.flatnonzero(quiet)
-    if not len(points):
-        return settled
-    slots, window, y, top = slots[points], window.take(points), y[points], top[points]
-
-    equilibrium, found = nearest_equilibrium(
-        evidence.dynamics.system, evidence.parameters[slots].T, y.T
-    )
+    y, window = evidence.values(evidence.z[slots]), evidence.window(slots)
+    top = _former_size(evidence.values(evidence.top[slots]), np)
+    equilibrium, found = nearest_equilibrium(evidence.system, evidence.parameters[slots].T, y.T)
     equilibrium = np.where(found, equilibrium, np.nan).T
     scale = np.where(equilibrium == 0, top, abs(equilibrium))
-    if not evidence.dynamics.system.populations:
+    if not evidence.system.populations:
         scale = np.maximum(scale, top)
     ends = evidence.values(np.stack([window.low, window.high]))
     then, _, now = (abs(ends - equilibrium[:, None]) / scale[:, None]).max(axis=(0, 3)).T
     arrived = (abs(y - equilibrium) <= _ARRIVED * scale).all(axis=1)
     order = evidence.order[slots]
-    near = now < np.where(order < 1, np.where(last[points], 1, _NEAR_ALGEBRAIC), _NEAR)
+    near = now < np.where(order < 1, np.where(last, 1, _NEAR_ALGEBRAIC), _NEAR)
     _assess(evidence, slots, equilibrium, scale, arrived | near & (now < then))
 
     margin, rate = evidence.margin[slots], evidence.roots[slots, 0]
     expected = np.where(
         order < 1,
-        np.where(last[points], 1, (window.begin[:, 0] / window.begin[:, 2]) ** (order / 2)),
+        np.where(last, 1, (window.begin[:, 0] / window.begin[:, 2]) ** (order / 2)),
         np.exp(0.5 * rate * (window.begin[:, 2] - window.begin[:, 0])),
     )
     closing = near & (now < then * np.maximum(expected, 0.5))
     # On a line of equilibria the margin is 0, and only a full stop is evidence.
     stopped = (now <= _ARRIVED) & (abs(margin) * evidence.t[slots] < 1e-3)
     # A population that is nearly 0 may still be creeping up, as prey with an Allee effect does.
-    unsure = (equilibrium == 0) & np.array(evidence.dynamics.rooted) & ~evidence.absent[slots]
+    unsure = (equilibrium == 0) & np.array(evidence.coordinates.rooted) & ~evidence.absent[slots]
     stopped &= ~(unsure & (evidence.z[slots] >= window.low[:, 1])).any(axis=1)
     stopped &= window.whole
-    settled[points] = (margin < 0) & (arrived | closing) | stopped
-    return settled
+    return (margin < 0) & (arrived | closing) | stopped
 
 
 def _assess(
@@ -83,7 +84,7 @@ def _assess(
     if not new.any():
         return
     slots = slots[new]
-    system, p = evidence.dynamics.system, evidence.parameters[slots].T
+    system, p = evidence.system, evidence.parameters[slots].T
     stability = assess(system, p, equilibrium[new].T, evidence.absent[slots].T)
     evidence.equilibrium[slots] = equilibrium[new]
     evidence.margin[slots] = stability.margin

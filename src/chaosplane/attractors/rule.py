@@ -1,18 +1,24 @@
-"""The one rule that turns evidence into a label, for every kind of equation."""
+"""The one rule that turns evidence into a label, for every kind of equation.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+It is written for one point, and compiled. It comes in two halves, between which the host looks for
+the equilibria of the points that are quiet.
+"""
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.attractors.cycles import FEWEST_LAPS, Ruler, confirm_period, suggest_period
-from chaosplane.attractors.evidence import Evidence, Window
-from chaosplane.attractors.exponents import TRANSIENT_GROWTH, Exponents, estimate_exponents
+from chaosplane.attractors.cycles import FEWEST_LAPS, Ruler, period_holds, suggest_period
+from chaosplane.attractors.exponents import TRANSIENT_GROWTH, Exponents, update_exponents
 from chaosplane.attractors.extinction import find_fading
 from chaosplane.attractors.regime import Regime
-from chaosplane.attractors.rest import at_stable_equilibrium, is_still
-from chaosplane.attractors.torus import fills_a_torus
-from chaosplane.flows.method import Method
+from chaosplane.attractors.rest import is_quiet, is_still
+from chaosplane.attractors.run import Run
+from chaosplane.attractors.schedule import is_over, transient_is_over
+from chaosplane.attractors.torus import keeps_its_swing
+from chaosplane.attractors.trouble import find_trouble, may_be_stiff
+from chaosplane.native.record import Record, when
 
 # Chaos is not declared sooner, since transient chaos often ends in a cycle.
 _CHAOS_LAPS = 256
@@ -21,120 +27,146 @@ _TORUS_LAPS = 768
 _GLANCE = 8
 
 
-class Verdict(NamedTuple):
-    regime: np.ndarray  # PENDING where the point must run on
-    period: np.ndarray
-    cycling: np.ndarray  # not confirmed as periodic, but close to it
-    moving: np.ndarray  # (point, state): known to be worth observing
+def verdict_layout(size: int) -> np.dtype:
+    """What is decided after one block. It starts as zeros."""
+    fields: list[Any] = [
+        ("regime", int),  # PENDING if the point must run on
+        ("period", int),
+        ("effort", int),  # to add, if it must start again
+        ("fading", float, (size,)),  # for the flow's row of that name
+        ("weight", float, (size,)),  # of its Ruler, like the next
+        ("noise", float),
+        ("last", bool),  # it can run no longer
+        ("due", bool),  # it is examined now
+        ("new_observed", bool),
+        ("needs_tangent", bool),
+        # Questions for the host, and the answer to the first.
+        *((name, bool) for name in ("may_rest", "may_be_torus", "may_be_stiff", "rests")),
+    ]
+    return np.dtype(fields, align=True)
 
 
-@dataclass(frozen=True)
-class Rule:
-    method: Method
-    autonomous: bool
+def take_block(run: Run, terms: Record, verdict: Record, report: Record) -> None:
+    verdict.regime, verdict.effort = regime, effort = find_trouble(run, report)
+    run.add_laps(report)
+    verdict.last = last = is_over(run, terms, report)
+    due = run.add_block(report, last) & (regime == Regime.PENDING) & (effort == 0)
+    due &= last | (run.t >= terms.transient)
 
-    @property
-    def always_measures(self) -> bool:
-        """Otherwise theory gives the exponent of a cycle, which is 0."""
-        return not self.autonomous or self.method.exponents > 1
+    def is_worth_a_look() -> Any:
+        update_exponents(run)
+        return (
+            _has_run_enough(run, terms, last) | _glances(run) | ~Exponents.of(run).is_stretching()
+        )
 
-    def judge(
-        self, evidence: Evidence, slots: np.ndarray, measuring: bool, last: np.ndarray
-    ) -> Verdict:
-        """Label the points whose evidence suffices. `last` ones can run no longer."""
-        if not measuring:
-            return self._examine(evidence, slots, None, last)
-        exponents = estimate_exponents(evidence, slots)
-        ready = last | exponents.is_precise(False) & self._waited(evidence, slots, _CHAOS_LAPS)
-        due = ready | ~exponents.is_stretching() | (evidence.spans[slots] % _GLANCE == 0)
-        regime, period = np.zeros((2, len(slots)), int)
-        moving = np.zeros((len(slots), evidence.dynamics.size), bool)
-        verdict = Verdict(regime, period, np.zeros_like(due), moving)
-        if due.any():
-            examined = self._examine(evidence, slots[due], exponents.take(due), last[due])
-            for whole, part in zip(verdict, examined, strict=True):
-                whole[due] = part
-        return verdict
+    def prepare() -> None:
+        run.update_window()
+        verdict.may_rest = terms.autonomous & is_quiet(run)
 
-    def _waited(self, evidence: Evidence, slots: np.ndarray, laps: int) -> np.ndarray:
-        return (evidence.laps[slots] >= laps) & (self.method.horizon is None)
-
-    def _examine(
-        self, evidence: Evidence, slots: np.ndarray, exponents: Exponents | None, last: np.ndarray
-    ) -> Verdict:
-        window = evidence.window(slots)
-        fading, falling = find_fading(evidence, slots, window)
-        newly_fading = (fading & ~evidence.fading[slots]).any(axis=1)
-        evidence.fading[slots] = fading
-        moving = ~fading & ~is_still(evidence, slots, window)
-        if self.autonomous:
-            stable = at_stable_equilibrium(evidence, slots, window, last)
-        else:
-            stable = window.whole & ~moving.any(axis=1)
-
-        # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
-        stretching = np.zeros_like(stable) if exponents is None else exponents.is_stretching()
-        suggested, period = np.zeros((2, len(slots)), int)
-        may_cycle = ~stable & (evidence.laps[slots] >= FEWEST_LAPS)
-        if may_cycle.any():
-            cyclic = slots[may_cycle]
-            ruler = Ruler.of(evidence, cyclic, window.take(may_cycle))
-            suggested[may_cycle] = suggest_period(evidence, cyclic, ruler)
-            trial = np.where(stretching[may_cycle], 0, suggested[may_cycle])
-            period[may_cycle] = confirm_period(evidence, cyclic, ruler, trial)
-        regime = np.where(stable, Regime.STABLE, Regime.PENDING)
-        regime[period == 1], regime[period > 1] = Regime.LIMIT_CYCLE, Regime.PERIOD_DOUBLING
-        lacks_exponent = (period > 0) & self.always_measures | stable & (not self.autonomous)
-
-        if exponents is not None:
-            # A forced orbit can sit on an unstable solution that it was started on.
-            regime[lacks_exponent & stable & exponents.is_positive()] = Regime.UNDECIDED
-            lacks_exponent &= ~exponents.is_precise(True)
-            irregular = (regime == Regime.PENDING) & moving.any(axis=1)
-            irregular &= (suggested == 0) | last & stretching
-            # Short of the end, wait for a population that may be on its way out.
-            irregular &= last | ~(falling & ~fading).any(axis=1)
-            regime[irregular] = self._irregular(evidence, slots, window, exponents, last)[irregular]
-
-        regime[lacks_exponent & ~last] = Regime.PENDING
-        if exponents is not None and self.always_measures:
-            # Until now the tangent has followed the way to the cycle, which may have been chaotic,
-            # or has taken a dying population for a survivor.
-            newly_periodic = (period > 0) & ~evidence.has_cycled[slots]
-            stale = (newly_periodic | newly_fading) & ~last & ~(stable & self.autonomous)
-            regime[stale] = Regime.PENDING
-            evidence.clear_spans(slots[stale])
-        evidence.has_cycled[slots] |= period > 0
-        open_ended = last & (regime == Regime.PENDING)
-        if open_ended.any():
-            unbounded = _is_unbounded(evidence, slots, window) & (self.method.horizon is None)
-            regime[open_ended] = np.where(unbounded, Regime.DIVERGED, Regime.UNDECIDED)[open_ended]
-        return Verdict(regime, period, suggested > 0, moving)
-
-    def _irregular(
-        self,
-        evidence: Evidence,
-        slots: np.ndarray,
-        window: Window,
-        exponents: Exponents,
-        last: np.ndarray,
-    ) -> np.ndarray:
-        """The label that each point would get if it neither rested nor repeated."""
-        ready = last | exponents.is_precise(False) & self._waited(evidence, slots, _CHAOS_LAPS)
-        regime = np.where(ready & exponents.is_positive(), Regime.CHAOS, Regime.PENDING)
-        # Under forcing the directions along the torus belong to time, not to the state.
-        e_folds = exponents.value[:, 0] * exponents.duration
-        neutral = (abs(e_folds) if self.autonomous else e_folds) < TRANSIENT_GROWTH
-        ready = self._waited(evidence, slots, _TORUS_LAPS) & (evidence.spans[slots] % _GLANCE == 0)
-        points = np.flatnonzero(neutral & (last | ready))
-        if len(points):
-            torus = fills_a_torus(evidence, slots[points], window.take(points))
-            regime[points[torus]] = Regime.QUASI_PERIODIC
-        return regime
+    verdict.due = when(due & terms.measuring, is_worth_a_look, due)
+    when(verdict.due, prepare)
 
 
-def _is_unbounded(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarray:
+def decide(run: Run, terms: Record, verdict: Record) -> None:
+    cycling = when(verdict.due, lambda: _examine(run, terms, verdict), False)
+    verdict.fading = jnp.where(run.absent, -1.0, run.fading)
+    verdict.may_be_stiff = terms.may_turn_implicit & may_be_stiff(run, verdict.regime)
+
+    def start_measuring() -> None:
+        verdict.needs_tangent = True
+        run.clear_spans()
+        run.laps = jnp.where(terms.has_transient, 0, run.laps)
+
+    runs_on = (verdict.regime == Regime.PENDING) & (verdict.effort == 0)
+    when(runs_on & ~terms.measuring & transient_is_over(run, terms, cycling), start_measuring)
+
+
+def _glances(run: Run) -> Any:
+    return run.spans % _GLANCE == 0
+
+
+def _waited(run: Run, terms: Record, laps: int) -> Any:
+    return (run.laps >= laps) & ~terms.has_horizon
+
+
+def _has_run_enough(run: Run, terms: Record, last: Any) -> Any:
+    return last | Exponents.of(run).is_precise(False) & _waited(run, terms, _CHAOS_LAPS)
+
+
+def _examine(run: Run, terms: Record, verdict: Record) -> Any:
+    """Give the label if the evidence suffices, and say whether the orbit is close to a cycle."""
+    last, measuring, exponents = verdict.last, terms.measuring, Exponents.of(run)
+    fading, falling = find_fading(run)
+    newly_fading = (fading & ~run.fading).any()
+    run.fading = fading
+    moving = ~fading & ~is_still(run)
+    stable = jnp.where(terms.autonomous, verdict.rests, run.window_whole & ~moving.any())
+
+    # Bands of chaos can be as thin as the noise, but they still stretch the tangent.
+    stretching, ruler = measuring & exponents.is_stretching(), Ruler.of(run)
+    suggested = when(~stable & (run.laps >= FEWEST_LAPS), lambda: suggest_period(run, ruler), 0)
+    periodic = period_holds(run, ruler, jnp.where(stretching, 0, suggested))
+
+    # Short of the end, wait for a population that may be on its way out.
+    irregular = measuring & ~stable & ~periodic & moving.any() & (last | ~(falling & ~fading).any())
+    irregular &= (suggested == 0) | last & stretching
+    # Where the exponent is measured on a regular orbit too, the label waits for it.
+    measured = terms.always_measures & (periodic | stable & ~terms.autonomous)
+    waits = measured & ~(measuring & exponents.is_precise(True))
+    # Until now the tangent has followed the way to the cycle, which may have been chaotic,
+    # or has taken a dying population for a survivor.
+    stale = measuring & terms.always_measures & (periodic & ~run.has_cycled | newly_fading)
+    stale &= ~last & ~(stable & terms.autonomous)
+    regime = _first_that_holds(
+        (stale | waits & ~last, Regime.PENDING),
+        # A forced orbit can sit on an unstable solution that it was started on.
+        (measured & stable & measuring & exponents.is_positive(), Regime.UNDECIDED),
+        (stable, Regime.STABLE),
+        (periodic & (suggested == 1), Regime.LIMIT_CYCLE),
+        (periodic, Regime.PERIOD_DOUBLING),
+        (irregular & _has_run_enough(run, terms, last) & exponents.is_positive(), Regime.CHAOS),
+        (when(last & ~terms.has_horizon, lambda: _is_unbounded(run), False), Regime.DIVERGED),
+        (last, Regime.UNDECIDED),
+    )
+    verdict.regime, verdict.period = regime, jnp.where(periodic, suggested, 0)
+    verdict.weight, verdict.noise = ruler
+    _aim_watch(run, terms, verdict, moving)
+    verdict.may_be_torus = irregular & ~stale & _may_be_torus(run, terms, ruler, last)
+    run.has_cycled |= periodic
+    when(stale, run.clear_spans)
+    return suggested > 0
+
+
+def _first_that_holds(*cases: tuple[Any, Regime]) -> Any:
+    chosen: Any = Regime.PENDING
+    for holds, regime in reversed(cases):
+        chosen = jnp.where(holds, regime, chosen)
+    return chosen
+
+
+def _may_be_torus(run: Run, terms: Record, ruler: Ruler, last: Any) -> Any:
+    # Under forcing the directions along the torus belong to time, not to the state.
+    e_folds = run["exponent_value", 0] * run.exponent_duration
+    neutral = jnp.where(terms.autonomous, abs(e_folds), e_folds) < TRANSIENT_GROWTH
+    ready = last | _waited(run, terms, _TORUS_LAPS) & _glances(run)
+    return neutral & ready & keeps_its_swing(run, ruler)
+
+
+def _is_unbounded(run: Run) -> Any:
     """Far beyond the start, and still growing at least like the square root of the time."""
-    size = evidence.values(np.maximum(-window.low, window.high)).max(axis=2)
-    grows = (np.diff(np.log(size)) > 0.5 * np.diff(np.log(window.begin))).all(axis=1)
-    return window.whole & grows & (size[:, 2] > 100 * abs(evidence.start[slots]).max(axis=1))
+    window = run.window()
+    size = run.values(jnp.maximum(-window.low, window.high)).max(axis=1)
+    grows = (jnp.diff(jnp.log(size)) > 0.5 * jnp.diff(jnp.log(window.begin))).all()
+    return window.whole & grows & (size[2] > 100 * abs(run.start).max())
+
+
+def _aim_watch(run: Run, terms: Record, verdict: Record, moving: Any) -> None:
+    """Observe the chosen state while it lives and moves, and else the last one that does."""
+    states = np.arange(len(moving))
+    chosen_moves = (moving & (states == terms.observe)).any()
+    observed = jnp.where(chosen_moves, terms.observe, jnp.where(moving, states, -1).max())
+
+    def change() -> None:
+        verdict.new_observed, run.observed, run.laps = True, observed, 0
+
+    when((verdict.regime == Regime.PENDING) & moving.any() & (observed != run.observed), change)

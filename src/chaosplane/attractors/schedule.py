@@ -3,13 +3,15 @@
 Without time settings everything is counted in laps and steps, so no time scale need be known.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.attractors.evidence import Evidence
-from chaosplane.attractors.rule import Rule
-from chaosplane.flows.flow import Flow, State
+from chaosplane.attractors.run import Run
+from chaosplane.flows.flow import Flow
+from chaosplane.flows.method import Method
+from chaosplane.native.record import Record, single_record
 
 # Most points settle before this, and never pay for a tangent.
 _TRANSIENT_LAPS = 40
@@ -22,48 +24,51 @@ _HOPELESS_STEPS = 2**27
 _GENERAL_SOLVER_SHARE = 1 / 8
 
 
-@dataclass(frozen=True)
-class Schedule:
-    rule: Rule
+def _latest_tangent(method: Method) -> float:
+    return (method.horizon or np.inf) / 4 if method.transient is None else method.transient
 
-    @property
-    def _transient(self) -> float:
-        """The time at which the tangent starts at the latest."""
-        method = self.rule.method
-        return (method.horizon or np.inf) / 4 if method.transient is None else method.transient
 
-    def stop(self, flow: Flow) -> float:
-        """A fixed step cannot stop and go on, so it ends its transient with the block."""
-        if flow.adaptive and not flow.dynamics.tangents:
-            return self._transient
-        return self.rule.method.horizon or np.inf
+def stop_time(flow: Flow, method: Method) -> float:
+    """A fixed step cannot stop and go on, so it ends its transient with the block."""
+    if flow.adaptive and not flow.dynamics.tangents:
+        return _latest_tangent(method)
+    return method.horizon or np.inf
 
-    def may_judge(self, t: np.ndarray) -> np.ndarray:
-        return t >= (self.rule.method.transient or 0)
 
-    def transient_is_over(
-        self, evidence: Evidence, slots: np.ndarray, cycling: np.ndarray
-    ) -> np.ndarray:
-        over = evidence.t[slots] >= self._transient
-        if self.rule.method.transient is not None:
-            return over
-        if self.rule.always_measures:
-            return over | (evidence.blocks[slots] >= 2)
-        long = (evidence.laps[slots] >= _TRANSIENT_LAPS) | (
-            evidence.blocks[slots] >= _TRANSIENT_BLOCKS
-        )
-        return over | long & ~cycling
+def terms_of(flow: Flow, method: Method) -> np.ndarray:
+    """What the rule must know of a flow and the options. As data, they need no new compilation."""
+    autonomous = flow.dynamics.system.autonomous
+    return single_record(
+        autonomous=autonomous,
+        # Otherwise theory gives the exponent of a cycle, which is 0.
+        always_measures=not autonomous or method.exponents > 1,
+        measuring=flow.dynamics.tangents > 0,
+        adaptive=flow.adaptive,
+        may_turn_implicit=flow.adaptive and not flow.general_solver,
+        step_is_given=method.step is not None and not flow.adaptive,
+        has_transient=method.transient is not None,
+        has_horizon=method.horizon is not None,
+        transient=float(method.transient or 0),
+        horizon=float(method.horizon or np.inf),
+        asked=float(method.horizon or method.transient or 0),
+        latest_tangent=float(_latest_tangent(method)),
+        observe=-1 if method.observe is None else method.observe,
+        block=flow.block,
+        most_steps=float(_MOST_STEPS * (_GENERAL_SOLVER_SHARE if flow.general_solver else 1)),
+    )
 
-    def is_over(
-        self, flow: Flow, evidence: Evidence, slots: np.ndarray, state: State
-    ) -> np.ndarray:
-        """Whether the block that gave `state`, not yet in the evidence, is the point's last."""
-        method, t = self.rule.method, state["t"]
-        steps = (evidence.blocks[slots] + 1) * flow.block
-        most = _MOST_STEPS * (_GENERAL_SOLVER_SHARE if flow.general_solver else 1)
-        asked = method.horizon or method.transient or 0
-        hopeless = (steps >= most) & (steps * asked > _HOPELESS_STEPS * t)
-        if method.horizon is not None:
-            return hopeless | (t + (0 if flow.adaptive else state["h"]) >= method.horizon)
-        spent = (evidence.laps[slots] >= _MOST_LAPS) | (steps * (1 - asked / t) >= most)
-        return hopeless | (t > asked) & spent & (flow.dynamics.tangents > 0 or not asked)
+
+def transient_is_over(run: Run, terms: Record, cycling: Any) -> Any:
+    long = (run.laps >= _TRANSIENT_LAPS) | (run.blocks >= _TRANSIENT_BLOCKS)
+    enough = terms.always_measures & (run.blocks >= 2) | long & ~cycling
+    return (run.t >= terms.latest_tangent) | enough & ~terms.has_transient
+
+
+def is_over(run: Run, terms: Record, report: Record) -> Any:
+    """Whether the reported block, which is not yet in the evidence, is the point's last."""
+    t, asked, steps = report.t, terms.asked, (run.blocks + 1) * terms.block
+    hopeless = (steps >= terms.most_steps) & (steps * asked > _HOPELESS_STEPS * t)
+    arrived = t + jnp.where(terms.adaptive, 0, report.h) >= terms.horizon
+    spent = (run.laps >= _MOST_LAPS) | (steps * (1 - asked / t) >= terms.most_steps)
+    spent &= (t > asked) & (terms.measuring | (asked == 0))
+    return hopeless | terms.has_horizon & arrived | ~terms.has_horizon & spent

@@ -1,22 +1,22 @@
 """Do the maxima turn round a closed curve, rather than settle slowly or repeat after very long?"""
 
+from typing import Any
+
 import numpy as np
 
 from chaosplane.attractors.cycles import FEWEST_LAPS, Ruler
-from chaosplane.attractors.evidence import Evidence, Window
+from chaosplane.attractors.run import Run
 
 
-def fills_a_torus(evidence: Evidence, slots: np.ndarray, window: Window) -> np.ndarray:
-    ruler, kept = Ruler.of(evidence, slots, window), evidence.kept_laps(slots)
-    swing = (window.high - window.low) * ruler.weight[:, None]
-    fills = (kept >= 4 * FEWEST_LAPS) & (abs(swing[:, 2] - swing[:, 0]) < 0.05).all(axis=1)
-    for point in np.flatnonzero(fills):
-        [sections] = evidence.sections(slots[point : point + 1], np.arange(kept[point]))
-        sections = sections * ruler.weight[point]
-        # The phase of a forcing is no state, so it takes a few maxima to tell where the orbit is.
-        unfolded = np.hstack([sections[2:], sections[1:-1], sections[:-2]])
-        fills[point] = _rotates(unfolded, ruler.noise[point])
-    return fills
+def keeps_its_swing(run: Run, ruler: Ruler) -> Any:
+    swing = (run.window_high - run.window_low) * ruler.weight
+    return (run.laps >= 4 * FEWEST_LAPS) & (abs(swing[2] - swing[0]) < 0.05).all()
+
+
+def fills_a_torus(sections: np.ndarray, ruler: Ruler) -> bool:
+    sections = sections * ruler.weight
+    # The phase of a forcing is no state, so it takes a few maxima to tell where the orbit is.
+    return _rotates(np.hstack([sections[2:], sections[1:-1], sections[:-2]]), ruler.noise)
 
 
 def _rotates(sections: np.ndarray, noise: float) -> bool:

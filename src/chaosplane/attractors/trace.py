@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from chaosplane._errors import InputError
@@ -58,15 +59,18 @@ def trace(system: System, method: Method, p: np.ndarray, y: np.ndarray, times: n
 
 @functools.partial(jax.jit, static_argnums=0)
 def _run_block(flow: Flow, state: State) -> tuple[State, Any]:
-    def step(state: State, _: None) -> tuple[State, Any]:
-        moved = flow.renormalise(flow.step(state))
-        return moved, (moved["t"][0], moved["z"][:, 0], moved["slope"][:, 0])
+    size = flow.dynamics.size
+    nodes = jax.new_ref(jnp.zeros((flow.block + 1, 1 + 2 * size)))
 
-    entered = flow.enter(state)
-    moved, nodes = jax.lax.scan(step, entered, length=flow.block)
-    first = entered["t"][0], entered["z"][:, 0], entered["slope"][:, 0]
-    moved = flow.leave(moved)
-    return {name: moved[name] for name in state}, (first, nodes)
+    def note(index: Any, state: State) -> State:
+        nodes[index] = jnp.concatenate([state["t"][None], state["z"], state["slope"]])[:, 0]
+        return state
+
+    moved = note(0, flow.enter(state | {name: jax.new_ref(state[name]) for name in flow.stored}))
+    moved = flow.repeat(
+        flow.block, lambda index, state: note(index + 1, flow.renormalise(flow.step(state))), moved
+    )
+    return {name: moved[name][...].astype(float) for name in state}, nodes[...]
 
 
 def _follow(flow: Flow, state: State, times: np.ndarray, may_retry: bool) -> tuple[Trace, int]:
@@ -77,8 +81,8 @@ def _follow(flow: Flow, state: State, times: np.ndarray, may_retry: bool) -> tup
     z[0] = state["z"][:, 0]
     steps, too_coarse, blown_up_at, more = 0, False, None, 0
     while (before := state["t"])[0] < end and blown_up_at is None and not more:
-        state, (first, nodes) = jax.device_get(_run_block(flow, state))
-        t, values, slopes = (np.concatenate([[a], b]) for a, b in zip(first, nodes, strict=True))
+        state, nodes = jax.device_get(_run_block(flow, state))
+        t, values, slopes = nodes[:, 0], *np.split(nodes[:, 1:], 2, axis=1)
         good = np.logical_and.accumulate(is_bounded(flow, values.T))
         moved = good & (np.diff(t, prepend=-np.inf) > 0)
         _interpolate(times, z, t[moved], values[moved], slopes[moved])
@@ -91,14 +95,14 @@ def _follow(flow: Flow, state: State, times: np.ndarray, may_retry: bool) -> tup
         more = halvings if may_retry else 0
         if blown_up_at is None and not more and steps >= _TRIAL_STEPS:
             more = _check_progress(flow, state, steps * end / state["t"][0])
-    return Trace(z**dynamics.powers, steps, blown_up_at, too_coarse), more
+    return Trace(z**dynamics.coordinates.powers, steps, blown_up_at, too_coarse), more
 
 
 def _check_progress(flow: Flow, state: State, expected_steps: float) -> int:
     """1 if the orbit needs an implicit solver; an error if nothing would finish it."""
     if flow.adaptive and not flow.general_solver and expected_steps > _STIFF_STEPS:
-        y = state["z"] ** flow.dynamics.powers[:, None]
-        if is_held_back(flow, state["p"], y, state["t"], state["h"])[0]:
+        y = state["z"] ** flow.dynamics.coordinates.powers[:, None]
+        if is_held_back(flow.dynamics.system, state["p"], y, state["t"], state["h"])[0]:
             return 1
     if expected_steps > _MOST_STEPS:
         raise InputError(

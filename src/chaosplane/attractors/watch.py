@@ -4,14 +4,17 @@ A lap runs from one maximum of the observed state to the next. The inner loop on
 step that holds a maximum; finding its place is left to the end of the round.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State
+from chaosplane.attractors.trouble import halvings_needed, has_blown_up
+from chaosplane.flows.flow import TIMES, Flow, State
+from chaosplane.flows.method import NOISE
 from chaosplane.flows.segment import Segment
+from chaosplane.native.record import Record
 
 # Named arrays, as a flow's State:
 #   observed   1 in the row of the observed state, else 0
@@ -20,19 +23,10 @@ from chaosplane.flows.segment import Segment
 #   extreme    its furthest value in that direction
 #   peak_t, mark0, mark1, ..., peak_area   the last step that held a maximum, and the area before it
 #   lap_low, lap_high, area                the range of z and the integral of y in the open lap
-#   low, high  the range of z in this block
-#   recent     z at the start of the last round
 #   finite_t   the last time at which z was finite
-WATCH_TIMES = ("peak_t", "finite_t")
-# Integration error alone can explain a relative change of this many tolerances.
-NOISE = 5
-
-
-class Laps(NamedTuple):
-    """What each round ended with: (lane, round, column)."""
-
-    peak: Any  # its time, NaN if the round closed no lap, and then the state there
-    extent: Any  # the lowest and the highest z in the lap, and the integral of y over it
+#   low, high  the range of z in this block; only inside it, like the next
+#   recent     z at the start of the last round
+_TIMES = ("peak_t", "finite_t")
 
 
 def start_watch(flow: Flow, z: np.ndarray, observed: np.ndarray) -> State:
@@ -48,36 +42,60 @@ def start_watch(flow: Flow, z: np.ndarray, observed: np.ndarray) -> State:
         "peak_area": 0 * z,
         "area": 0 * z,
         "finite_t": nothing,
-    } | dict.fromkeys(("lap_low", "lap_high", "low", "high", "recent", *_marks(flow)[1:]), z)
+    } | dict.fromkeys(("lap_low", "lap_high", *_marks(flow)[1:]), z)
 
 
 def _marks(flow: Flow) -> list[str]:
     return [f"mark{index}" for index in range(1 + flow.marked)]
 
 
-def run_block(flow: Flow, state: State) -> tuple[State, Laps]:
+def report_shapes(flow: Flow, exponents: int) -> dict[str, tuple[int, ...]]:
+    """What a block tells of each lane."""
+    size, rounds = flow.dynamics.size, flow.rounds * flow.stretches
+    return {
+        # For each round: the time of its maximum, NaN if it closed no lap, and the state there;
+        "peaks": (rounds, 1 + size),
+        # and the lowest and the highest z in the lap, and the integral of y over it.
+        "extents": (rounds, 3, size),
+        "growth": (exponents,),
+        **dict.fromkeys(("z", "recent", "low", "high"), (size,)),
+        **dict.fromkeys(("t", "h", "finite_t", "blown", "halvings"), ()),
+    }
+
+
+def run_block(flow: Flow, lanes: Record, report: Record) -> None:
     """Advance all lanes by one block."""
 
-    def run_stretch(state: State, _: None) -> tuple[State, Laps]:
-        state, laps = jax.lax.scan(
-            lambda state, _: _run_round(flow, state), state, length=flow.rounds
-        )
-        return flow.renormalise(state), laps
+    def run_stretch(stretch: Any, state: State) -> State:
+        def run_round(index: Any, state: State) -> State:
+            number = stretch * flow.rounds + index
+            state, report["peaks", number], report["extents", number] = _run_round(flow, state)
+            return state
 
-    z = state["z"][: flow.dynamics.size]
-    state = flow.enter(dict(state, low=z, high=z))
-    state, laps = jax.lax.scan(run_stretch, state, length=flow.stretches)
-    rounds = (part.reshape(-1, *part.shape[2:]) for part in laps)
-    return flow.leave(state), Laps(*(jnp.moveaxis(part, -1, 0) for part in rounds))
+        return flow.renormalise(flow.repeat(flow.rounds, run_round, state))
+
+    state = dict(lanes.refs)
+    carried = [name for name in state if name not in flow.stored]
+    for name in carried:
+        precision = float if name in TIMES + _TIMES else flow.dynamics.precision
+        state[name] = state[name][...].astype(precision)
+    size, before = flow.dynamics.size, state["t"]
+    z = state["z"][:size]
+    state = flow.enter(dict(state, low=z, high=z, recent=z))
+    state = flow.repeat(flow.stretches, run_stretch, state)
+    for name in carried:
+        setattr(lanes, name, state[name])
+    for name in ("t", "h", "finite_t", "recent", "low", "high"):
+        setattr(report, name, state[name])
+    report.z, report.growth = state["z"][:size], state["growth"] if flow.dynamics.tangents else 0
+    report.blown, report.halvings = has_blown_up(flow, state, before), halvings_needed(flow, state)
 
 
-def _run_round(flow: Flow, state: State) -> tuple[State, Laps]:
+def _run_round(flow: Flow, state: State) -> tuple[State, jax.Array, jax.Array]:
     z = state["z"][: flow.dynamics.size]
     threshold = NOISE * state["tolerance"] * _observe(state, flow.scale(z, state))
     scratch = {"round_low": z, "round_high": z}
-    state = jax.lax.fori_loop(
-        0, flow.steps, lambda _, state: _step(flow, threshold, state), state | scratch
-    )
+    state = flow.repeat(flow.steps, lambda _, state: _step(flow, threshold, state), state | scratch)
     low, high = (state.pop(name) for name in scratch)
     closed = abs(state["phase"]) > 1
     t, section, area = _locate_peak(flow, state)
@@ -96,7 +114,7 @@ def _run_round(flow: Flow, state: State) -> tuple[State, Laps]:
         finite_t=jnp.where(jnp.isfinite(end).all(axis=0), state["t"], state["finite_t"]),
     )
     peak = jnp.concatenate([jnp.where(closed, t, jnp.nan)[None], section])
-    return state, Laps(peak, jnp.concatenate([lap_low, lap_high, area]).astype(peak.dtype))
+    return state, peak, jnp.stack([lap_low, lap_high, area])
 
 
 def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
@@ -141,7 +159,7 @@ def _locate_peak(flow: Flow, state: State) -> tuple[jax.Array, jax.Array, jax.Ar
 
 def _area(flow: Flow, segment: Segment, theta: Any, end: jax.Array) -> jax.Array:
     """The integral of y up to `theta`, where z is `end`, by Simpson's rule."""
-    y0, middle, y1 = map(flow.dynamics.decode, (segment.z0, segment.at(theta / 2), end))
+    y0, middle, y1 = map(flow.dynamics.coordinates.decode, (segment.z0, segment.at(theta / 2), end))
     return (theta / 6) * segment.h * (y0 + 4 * middle + y1)
 
 

@@ -5,8 +5,9 @@ fall at the same place in some earlier step, so each finished step is sampled th
 ring holds the samples until they are due. A delay shorter than the step extends the last cubic.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -38,6 +39,7 @@ class DelayFlow(Flow):
     rounds: ClassVar[int] = 16
     stretches: ClassVar[int] = 4
     extended: ClassVar[tuple[str, ...]] = ("z", "lagged", "newest", "ring")
+    stored: ClassVar[tuple[str, ...]] = ("ring",)
 
     @property
     def widest(self) -> float:
@@ -52,6 +54,7 @@ class DelayFlow(Flow):
             "lagged": history,
             "newest": np.broadcast_to(history, due.shape),
             "ring": np.broadcast_to(history, (self.length, *due.shape)),
+            "head": np.zeros_like(h),
             "age": age,
             "theta": 1 + due + age,
         }
@@ -66,7 +69,8 @@ class DelayFlow(Flow):
         line = Segment(0, h, z - h * slope, slope, z, slope)
         early = self._sample(line, jnp.maximum(state["theta"], 1))
         newest = jnp.where(state["t"] == 0, early, state["newest"])
-        return super().enter(dict(state, slope=slope, newest=newest, head=jnp.int32(0)))
+        places = {name: state[name].astype(int) for name in ("head", "age")}
+        return super().enter(dict(state, slope=slope, newest=newest, **places))
 
     def _sample(self, segment: Segment, theta: jax.Array) -> jax.Array:
         """Each delayed term and its tangent, in the user's coordinates: (node, row, lane)."""
@@ -76,18 +80,20 @@ class DelayFlow(Flow):
             return segment.map_rows(lambda rows: rows[row]).at(theta[:, lag])
 
         for lag, source in enumerate(dynamics.system.lags):
-            values.append(dynamics.value(source, row_at(source, lag)))
+            values.append(dynamics.coordinates.value(source, row_at(source, lag)))
             if dynamics.tangents:
                 tangent = row_at(dynamics.size + source, lag)
-                variations.append(dynamics.variation(source, values[-1], tangent))
+                variations.append(dynamics.coordinates.variation(source, values[-1], tangent))
         return jnp.stack(values + variations, axis=1)
 
     def step(self, state: State, veto: Veto | None = None) -> State:
         z, h, k1, head = state["z"], state["h"], state["slope"], state["head"]
-        ring = jax.lax.dynamic_update_index_in_dim(state["ring"], state["newest"], head, 0)
-        age = jnp.tile(state["age"].astype(jnp.int32), (1, 1 + self.dynamics.tangents, 1))
-        due = ((head - age) & (self.length - 1))[None]
-        middle, end = jnp.take_along_axis(ring, due, axis=0, mode="promise_in_bounds")[0]
+        ring, entries = state["ring"], np.ix_(*map(np.arange, state["newest"].shape))
+        # Where a block is whole turns of the ring, all lanes write to the same place.
+        place = (head, *entries) if self.block % self.length else head[0]
+        ring[place] = state["newest"].astype(ring.dtype)
+        age = jnp.tile(state["age"], (1, 1 + self.dynamics.tangents, 1))
+        middle, end = ring[(head - age) & (self.length - 1), *entries].astype(z.dtype)
         k2 = self._slope(state, 0.5, z + 0.5 * h * k1, middle)
         k3 = self._slope(state, 0.5, z + 0.5 * h * k2, middle)
         k4 = self._slope(state, 1, z + h * k3, end)
@@ -98,17 +104,31 @@ class DelayFlow(Flow):
             "slope": slope1,
             "lagged": end,
             "newest": self._sample(Segment(0, h, z, k1, z1, slope1), state["theta"]),
-            "ring": ring,
             "head": (head + 1) & (self.length - 1),
         }
         error = h * (1 / (3 * _ALLOWED_ERROR)) * (k1 + slope1 - k2 - k3)
         return self._fixed_step(state, moved, error)
 
+    def _over_tangent_history(self, visit: Callable[[Any, Any], Any], start: Any) -> Any:
+        """Fold `visit(index, total)` over parts of the ring; code for all of it would be long."""
+        part, lags = max(8, self.length // 256), len(self.dynamics.system.lags)
+
+        def visit_part(number: Any, total: Any) -> Any:
+            return visit(np.s_[jax.ds(number * part, part), :, lags:], total)
+
+        return jax.lax.fori_loop(0, self.length // part, visit_part, start)
+
     def tangent_length(self, state: State) -> jax.Array:
         # Unlike a sum, the largest entry does not depend on the order in which XLA reduces.
-        history = abs(state["ring"][:, :, len(self.dynamics.system.lags) :]).max(axis=(0, 1, 2))
-        return jnp.maximum(super().tangent_length(state), history)
+        def extend(index: Any, length: jax.Array) -> jax.Array:
+            largest = abs(state["ring"][index]).max(axis=(0, 1, 2))
+            return jnp.maximum(length, largest.astype(length.dtype))
 
-    def leave(self, state: State) -> State:
-        # Lanes are regrouped between blocks, so every ring must again start at 0.
-        return dict(state, ring=jnp.roll(state["ring"], -(self.block % self.length), axis=0))
+        return self._over_tangent_history(extend, super().tangent_length(state))
+
+    def scale_tangent(self, state: State, factor: jax.Array) -> State:
+        def scale(index: Any, _: None) -> None:
+            state["ring"][index] *= factor
+
+        self._over_tangent_history(scale, None)
+        return super().scale_tangent(state, factor)

@@ -1,5 +1,6 @@
 """The interface between a kind of equation and everything that watches it."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +34,7 @@ class Flow(ABC):
     """Advances many lanes at once, each with its own time and step.
 
     A flow holds no values, only what decides the compiled code. A block is `enter`, then
-    `stretches` of `rounds` of `steps`, with `renormalise` after each stretch, then `leave`.
+    `stretches` of `rounds` of `steps`, with `renormalise` after each stretch.
     """
 
     dynamics: Dynamics
@@ -44,6 +45,8 @@ class Flow(ABC):
     adaptive: ClassVar[bool] = False
     # The arrays whose last axis but one has the rows of the tangents after those of the states.
     extended: ClassVar[tuple[str, ...]]
+    # Arrays so long that a block changes them in place. Inside it they are JAX's Refs.
+    stored: ClassVar[tuple[str, ...]] = ()
     # The share of its reach below which a population that is not rooted is no longer resolved.
     floor: ClassVar[float] = 1e-4
     marked: ClassVar[int] = 4
@@ -64,7 +67,7 @@ class Flow(ABC):
 
     def launch(self, p: np.ndarray, y: np.ndarray, h: np.ndarray, tolerance: float) -> State:
         """The lanes at time 0, without tangents, on the host."""
-        z = self.dynamics.encode(y)
+        z = self.dynamics.coordinates.encode(y)
         return {
             "t": np.zeros_like(h),
             "stop": np.full_like(h, np.inf),
@@ -84,10 +87,20 @@ class Flow(ABC):
         state = dict(state, growth=np.zeros((count, lanes)))
         for name in self.extended:
             state[name] = np.concatenate([state[name]] + count * [0 * state[name]], axis=-2)
-        # Fixed directions that lie in no subspace which a model is likely to keep.
-        directions = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
-        state["z"][size:] = directions[:count].reshape(-1, 1)
+        state["z"][size:] = _directions(size)[:count].reshape(-1, 1)
         return replace(self, dynamics=replace(self.dynamics, tangents=count)), state
+
+    def repeat(self, count: int, advance: Callable[[Any, State], State], state: State) -> State:
+        """The state after `advance(index, state)` for each index below `count`."""
+        stored = {name: state[name] for name in self.stored}
+
+        def carried(state: State) -> State:
+            return {name: rows for name, rows in state.items() if name not in stored}
+
+        def body(index: Any, state: State) -> State:
+            return carried(advance(index, state | stored))
+
+        return jax.lax.fori_loop(0, count, body, carried(state)) | stored
 
     def enter(self, state: State) -> State:
         """Begin a block."""
@@ -115,21 +128,20 @@ class Flow(ABC):
         if not self.dynamics.tangents:
             return state
         length = self.tangent_length(state)
-        for name in dict.fromkeys(("slope", *self.extended)):
-            rows = state[name].shape[-2]
-            is_tangent = np.arange(rows)[:, None] >= rows // 2
-            state[name] = state[name] * jnp.where(is_tangent, 1 / length, 1)
-        return dict(state, growth=state["growth"] + jnp.log(length))
+        return dict(self.scale_tangent(state, 1 / length), growth=state["growth"] + jnp.log(length))
+
+    def scale_tangent(self, state: State, factor: jax.Array) -> State:
+        state = dict(state)
+        for name in ("slope", *(name for name in self.extended if name not in self.stored)):
+            orbit, tangent = jnp.split(state[name], 2, axis=-2)
+            state[name] = jnp.concatenate([orbit, factor * tangent], axis=-2)
+        return state
 
     def tangent_length(self, state: State) -> jax.Array:
         return jnp.sqrt(total(state["z"][self.dynamics.size :] ** 2))
 
-    def leave(self, state: State) -> State:
-        """End a block."""
-        return state
-
     def scale(self, z: Any, state: State) -> Any:
-        return self.dynamics.scale(z, state["reach"], self.floor)
+        return self.dynamics.coordinates.scale(z, state["reach"], self.floor)
 
     def _fixed_step(self, state: State, moved: State, error: jax.Array) -> State:
         """Take a step of fixed length, unless it would pass the stop, and note its error."""
@@ -144,6 +156,12 @@ class Flow(ABC):
 
 
 _KEPT_AT_STOP = ("t", "z", "slope", "strain")
+
+
+@functools.cache
+def _directions(size: int) -> np.ndarray:
+    """Fixed ones, that lie in no subspace which a model is likely to keep."""
+    return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
 
 
 def total(rows: jax.Array) -> jax.Array:

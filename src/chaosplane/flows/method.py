@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 _DEFAULT_RTOL = {"float64": 1e-6, "float32": 1e-5}
+# Integration error alone can explain a relative change of this many tolerances.
+NOISE = 5
 
 
 @dataclass(frozen=True)

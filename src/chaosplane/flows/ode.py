@@ -41,7 +41,7 @@ class OdeFlow(Flow):
     def enter(self, state: State) -> State:
         # A root too small to hold would force short steps for ever; its population is gone.
         rows = np.zeros((len(state["z"]), 1), bool)
-        rows[: self.dynamics.size, 0] = self.dynamics.rooted
+        rows[: self.dynamics.size, 0] = self.dynamics.coordinates.rooted
         lost = rows & (state["z"] < np.finfo(self.dynamics.precision).tiny ** 0.8)
         z = jnp.where(lost, 0, state["z"])
         slope = self.dynamics(state["t"], z, state["p"], state["fading"])

@@ -4,38 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from chaosplane.attractors.evidence import KEPT_LAPS, Evidence
+from chaosplane.attractors.evidence import Evidence, evidence_layout
+from chaosplane.attractors.judge import describe, review
 from chaosplane.attractors.outcome import Outcome
 from chaosplane.attractors.regime import Regime
-from chaosplane.attractors.rule import Rule, Verdict
-from chaosplane.attractors.schedule import Schedule
-from chaosplane.attractors.summary import last_true, summarise
-from chaosplane.attractors.trouble import find_trouble, needs_implicit_solver
 from chaosplane.attractors.watch import start_watch
-from chaosplane.flows.dynamics import Dynamics
 from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.launch import launch
 from chaosplane.flows.method import Method
 from chaosplane.models.system import System
 from chaosplane.sweeps.cohort import Cohort
-from chaosplane.sweeps.kernel import CPU_WIDTH, GPU_WIDTH, Packing, is_wide, kernel_for
+from chaosplane.sweeps.packing import Packing
+from chaosplane.sweeps.xla_kernel import GPU_WIDTH, is_wide
 
-_HOST_BYTES = {False: 2**28, True: 2**31}
+# For a CPU and for a GPU: the lanes, how many are admitted at once, and the bytes of evidence.
+_POOL = {False: (4096, 512, 2**28), True: (3 * GPU_WIDTH, GPU_WIDTH, 2**31)}
 
 
 class Lanes:
     def __init__(self, system: System, method: Method, device: Any) -> None:
         self._system, self._method, self._device = system, method, device
-        self._rule = Rule(method, system.autonomous)
-        self._schedule = Schedule(self._rule)
-        size, wide = len(system.states), is_wide(device)
-        fitting = _HOST_BYTES[wide] // (8 * KEPT_LAPS * (4 * size + 1))
-        capacity = int(np.clip(fitting, 32, 3 * GPU_WIDTH if wide else 12 * CPU_WIDTH))
-        self._intake = GPU_WIDTH if wide else CPU_WIDTH
-        self._evidence = Evidence(Dynamics(system, method.precision), method, capacity)
+        most, self._intake, memory = _POOL[is_wide(device)]
+        fitting = memory // evidence_layout(len(system.states), method.exponents).itemsize
+        capacity = int(np.clip(fitting, 32, most))
+        self._evidence = Evidence(system, method, capacity)
         self._tickets = np.full(capacity, -1)
         self._cohorts: dict[Flow, Cohort] = {}
-        self._turn = 0
         self._finished: list[tuple[np.ndarray, Outcome]] = []
 
     @property
@@ -56,91 +50,50 @@ class Lanes:
 
     def advance(self, more_coming: bool) -> list[tuple[np.ndarray, Outcome]]:
         """Run one block, and return the tickets and outcomes of the points that it settled."""
-        evidence, patient = self._evidence, more_coming and self.room > 0
-        self._turn += 1
-        # Judging a few lanes costs as much as judging hundreds, so the last ones of a sweep start
-        # their spans in step, to be due together. When a lane runs has no effect on its result.
-        ready = patient | (evidence.open_blocks > 0) | (self._turn % evidence.span_blocks == 0)
+        patient = more_coming and self.room > 0
         for cohort in list(self._cohorts.values()):
-            if moved := cohort.run(ready, patient, evidence.add_laps):
+            if moved := cohort.run(patient):
                 self._review(cohort, *moved)
         finished, self._finished = self._finished, []
         return finished
 
     def _launch(self, slots: np.ndarray) -> None:
         evidence, observe = self._evidence, self._method.observe
-        evidence.begin(slots, evidence.dynamics.size - 1 if observe is None else observe)
+        evidence.begin(slots, len(self._system.states) - 1 if observe is None else observe)
         p, y = evidence.parameters[slots].T, evidence.start[slots].T
         for flow, points, state in launch(self._system, self._method, p, y, evidence.effort[slots]):
             watch = start_watch(flow, state["z"], evidence.observed[slots[points]])
             self._join(flow, slots[points], state | watch)
 
     def _join(self, flow: Flow, slots: np.ndarray, state: State) -> None:
-        state["stop"] = np.full(len(slots), self._schedule.stop(flow))
         if flow not in self._cohorts:
-            kernel = kernel_for(flow, Packing.of(state), self._device)
-            self._cohorts[flow] = Cohort(flow, kernel)
-            if kernel.is_compiling and not flow.dynamics.tangents:
-                # Rather than wait for the worker that compiles this kernel, compile the next one.
-                later, extended = flow.with_tangents(state, self._method.exponents)
-                kernel_for(later, Packing.of(extended), self._device).compiled()
-        self._cohorts[flow].add(slots, self._cohorts[flow].packing.pack(state))
+            self._cohorts[flow] = Cohort(flow, self._method, Packing.of(state), self._device)
+        self._cohorts[flow].join(slots, state)
 
-    def _review(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
-        evidence, schedule, flow = self._evidence, self._schedule, cohort.flow
-        state, measuring = cohort.packing.unpack(table), flow.dynamics.tangents > 0
-        regime, effort = find_trouble(flow, evidence, slots, state)
-        last = schedule.is_over(flow, evidence, slots, state)
-        due = evidence.add_block(slots, state, last) & (regime == Regime.PENDING) & (effort == 0)
-        due &= last | schedule.may_judge(evidence.t[slots])
-        period, cycling = np.zeros(len(slots), int), np.zeros(len(slots), bool)
-        if due.any():
-            verdict = self._rule.judge(evidence, slots[due], measuring, last[due])
-            regime[due], period[due], cycling[due] = verdict[:3]
-            self._aim_watch(flow, state, slots, np.flatnonzero(due), verdict)
-            effort += needs_implicit_solver(flow, evidence, slots, regime)
+    def _review(
+        self, cohort: Cohort, slots: np.ndarray, table: np.ndarray, reports: np.ndarray
+    ) -> None:
+        evidence, packing = self._evidence, cohort.packing
+        verdicts = review(evidence, slots, cohort.terms, reports)
+        packing.field(table, "fading")[:] = verdicts["fading"]
+        if len(lanes := np.flatnonzero(verdicts["new_observed"])):
+            z, observed = evidence.z[slots[lanes]].T, evidence.observed[slots[lanes]]
+            for name, rows in start_watch(cohort.flow, z, observed).items():
+                packing.field(table, name)[lanes] = rows.T
 
-        again = effort > 0
+        again = verdicts["effort"] > 0
+        done = (verdicts["regime"] != Regime.PENDING) & ~again
+        ripe = verdicts["needs_tangent"] & ~again
         if again.any():
-            evidence.effort[slots[again]] += effort[again]
+            evidence.effort[slots[again]] += verdicts["effort"][again]
             self._launch(slots[again])
-        done = (regime != Regime.PENDING) & ~again
         if done.any():
-            outcome = summarise(
-                self._rule, evidence, slots[done], regime[done], period[done], measuring
-            )
+            outcome = describe(evidence, slots[done], cohort.terms, verdicts.compress(done))
             self._finished.append((self._tickets[slots[done]], outcome))
             self._tickets[slots[done]] = -1
-        staying = ~(done | again)
-        if not measuring:
-            ripe = staying & schedule.transient_is_over(evidence, slots, cycling)
-            if ripe.any():
-                self._start_measuring(cohort, slots[ripe], table[ripe])
-                staying &= ~ripe
+        if ripe.any():
+            state = packing.unpack(table[ripe])
+            flow, state = cohort.flow.with_tangents(state, self._method.exponents)
+            self._join(flow, slots[ripe], state)
+        staying = ~(again | done | ripe)
         cohort.add(slots[staying], table[staying])
-
-    def _aim_watch(
-        self, flow: Flow, state: State, slots: np.ndarray, lanes: np.ndarray, verdict: Verdict
-    ) -> None:
-        """Observe the chosen state while it lives and moves, and else the last one that does."""
-        evidence, slots, moving = self._evidence, slots[lanes], verdict.moving
-        state["fading"][:, lanes] = np.where(evidence.absent[slots], -1, evidence.fading[slots]).T
-        observed, chosen = last_true(moving), self._method.observe
-        if chosen is not None:
-            observed[moving[:, chosen]] = chosen
-        change = moving.any(axis=1) & (observed != evidence.observed[slots])
-        change &= verdict.regime == Regime.PENDING
-        if change.any():
-            slots, lanes = slots[change], lanes[change]
-            evidence.observed[slots], evidence.laps[slots] = observed[change], 0
-            for name, rows in start_watch(flow, evidence.z[slots].T, observed[change]).items():
-                state[name][..., lanes] = rows
-
-    def _start_measuring(self, cohort: Cohort, slots: np.ndarray, table: np.ndarray) -> None:
-        self._evidence.clear_spans(slots)
-        if self._method.transient is not None:
-            self._evidence.laps[slots] = 0
-        flow, state = cohort.flow.with_tangents(
-            cohort.packing.unpack(table), self._method.exponents
-        )
-        self._join(flow, slots, state)

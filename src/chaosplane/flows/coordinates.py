@@ -1,0 +1,70 @@
+"""The coordinates in which states are integrated.
+
+A population y with y' = g y is held as z = y^(1/N), for which z' = g z / N exactly. Like log y,
+z keeps y positive and follows a dip to 1e-1000 in long steps. Unlike log y, it gives y back in a
+few squarings, where an exponential would triple the cost of a step.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+
+from chaosplane.models.system import System
+
+_SQUARINGS = {"float64": 5, "float32": 3}
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Acts on arrays (state, lane). The tangent of a rooted state is relative, dy / y."""
+
+    rooted: tuple[bool, ...]
+    populations: bool
+    precision: str
+
+    @classmethod
+    def of(cls, system: System, precision: str) -> Self:
+        # A Caputo derivative has no chain rule, so its coordinates cannot change.
+        rooted = tuple(factored and not system.fractional for factored in system.factored)
+        return cls(rooted, system.populations, precision)
+
+    @property
+    def size(self) -> int:
+        return len(self.rooted)
+
+    @property
+    def powers(self) -> np.ndarray:
+        """N for each state: y = z^N."""
+        return np.where(self.rooted, 2.0 ** _SQUARINGS[self.precision], 1.0)
+
+    def encode(self, y: np.ndarray) -> np.ndarray:
+        return y ** (1 / self.powers[:, None])
+
+    def value(self, state: int, z: Any) -> Any:
+        """One state in the user's coordinates."""
+        for _ in range(_SQUARINGS[self.precision] if self.rooted[state] else 0):
+            z = z * z
+        return z
+
+    def variation(self, state: int, y: Any, tangent: Any) -> Any:
+        """One component of a tangent in the user's coordinates."""
+        return y * tangent if self.rooted[state] else tangent
+
+    def decode(self, z: Any, xp: Any = jnp) -> Any:
+        if len(set(self.rooted)) == 1:
+            return self.value(0, z)
+        rooted = np.reshape(self.rooted, (-1,) + (1,) * (z.ndim - 1))
+        return xp.where(rooted, self.value(self.rooted.index(True), z), z)
+
+    def scale(self, z: Any, reach: Any, floor: float) -> Any:
+        """The change in z that counts as a relative change of 1.
+
+        `reach` is the recent largest |z|. A population is measured against itself down to
+        `floor` of that; any other state may pass through 0, and is measured against its reach.
+        """
+        share = np.where(self.rooted, 0.0, floor if self.populations else 0.1)
+        share, powers = (part[:, None].astype(self.precision) for part in (share, self.powers))
+        size = abs(z) + share * reach if share.any() else abs(z)
+        return size * (1 / powers) + np.finfo(self.precision).tiny ** 0.9

@@ -1,0 +1,1 @@
+"""JAX functions of one point, compiled to loops over many points that keep values in registers."""

@@ -1,0 +1,257 @@
+"""JAX's elementwise primitives, each as a function of a Code, some values and its parameters."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from chaosplane.native.code import BOOL, INDEX, Code, Unsupported, Value
+
+# The C library computes these, a lane at a time.
+LIBRARY = (
+    *("exp", "exp2", "expm1", "log", "log1p", "pow", "cbrt", "erf", "erfc"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "fmod"),
+)
+_COMPARISONS = {"eq": "oeq", "ne": "une", "lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge"}
+# log(2) in two parts; a whole multiple of the first is exact.
+_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
+
+
+def _is_float(value: Value) -> bool:
+    return bool(value.dtype.kind == "f")
+
+
+def _are_known_integers(*values: Value) -> bool:
+    """Indices are worked out at once, since they decide which value is read."""
+    return all(value.number is not None and value.dtype.kind == "i" for value in values)
+
+
+def binary(name: str, code: Code, a: Value, b: Value) -> Value:
+    if _are_known_integers(a, b):
+        return code.constant(getattr(operator, f"__{name}__")(a.number, b.number), a.dtype)
+    return code.pure(a.dtype, f"{f'f{name} contract' if _is_float(a) else name} {a}, {b.text}")
+
+
+add, subtract, multiply = (partial(binary, name) for name in ("add", "sub", "mul"))
+
+
+def compare(name: str, code: Code, a: Value, b: Value) -> Value:
+    if _are_known_integers(a, b):
+        return code.constant(getattr(operator, name)(a.number, b.number), BOOL)
+    if _is_float(a):
+        return code.pure(BOOL, f"fcmp {_COMPARISONS[name]} {a}, {b.text}")
+    sign = "" if name in ("eq", "ne") else "u" if a.dtype == BOOL else "s"
+    return code.pure(BOOL, f"icmp {sign}{name} {a}, {b.text}")
+
+
+def select(code: Code, which: Value, *cases: Value) -> Value:
+    if which.number is not None:
+        return cases[int(which.number)]
+    chosen = cases[0]
+    for index, case in enumerate(cases[1:], 1):
+        here = which
+        if which.dtype != BOOL:
+            here = compare("eq", code, which, code.constant(index, which.dtype))
+        chosen = code.pure(case.dtype, f"select {here}, {case}, {chosen}")
+    return chosen
+
+
+def convert(code: Code, value: Value, new_dtype: Any, **_: Any) -> Value:
+    old, new = value.dtype, np.dtype(new_dtype)
+    if old == new:
+        return value
+    if value.number is not None:
+        return code.constant(value.number, new)
+    if new == BOOL:
+        return compare("ne", code, value, code.constant(0, old))
+    wider = new.itemsize > old.itemsize
+    name = {
+        "ff": "fpext" if wider else "fptrunc",
+        "ii": "sext" if wider else "trunc",
+        "if": "sitofp",
+        "fi": "fptosi",
+        "bf": "uitofp",
+        "bi": "zext",
+    }.get(old.kind + new.kind)
+    result = code.pure(new, f"{name} {value} to {code.type(new)}")
+    # An integer that is out of range is then merely wrong, not undefined.
+    return code.pure(new, f"freeze {result}") if name == "fptosi" else result
+
+
+def _extreme(beats: str, code: Code, a: Value, b: Value) -> Value:
+    chosen = select(code, compare(beats, code, a, b), b, a)
+    if not _is_float(a) or a.number is not None and not np.isnan(a.number):
+        return chosen
+    return select(code, compare("ne", code, a, a), chosen, a)
+
+
+maximum, minimum = partial(_extreme, "gt"), partial(_extreme, "lt")
+
+
+def _reciprocal(code: Code, value: Value) -> Value:
+    return code.pure(value.dtype, f"fdiv {code.constant(1, value.dtype)}, {value.text}")
+
+
+def _divide(code: Code, a: Value, b: Value) -> Value:
+    if not _is_float(a):
+        return _by_integer("sdiv", code, a, b)
+    if b.number is not None:
+        return code.pure(a.dtype, f"fdiv {a}, {b.text}")
+    # A quotient and its derivative then share one division, which costs as much as ten products.
+    return multiply(code, a, _reciprocal(code, b))
+
+
+def _remainder(code: Code, a: Value, b: Value) -> Value:
+    return _library("fmod", code, a, b) if _is_float(a) else _by_integer("srem", code, a, b)
+
+
+def _by_integer(name: str, code: Code, a: Value, b: Value) -> Value:
+    # The processor would trap on a division by 0, even if the result is never used.
+    zero, one = (code.constant(number, b.dtype) for number in (0, 1))
+    divisor = select(code, compare("eq", code, b, zero), b, one)
+    return code.pure(a.dtype, f"{name} {a}, {divisor.text}")
+
+
+def _integer_power(code: Code, base: Value, y: int) -> Value:
+    if y < 0:
+        return _integer_power(code, _reciprocal(code, base), -y)
+    if y < 2:
+        return base if y else code.constant(1, base.dtype)
+    root = _integer_power(code, base, y // 2)
+    square = multiply(code, root, root)
+    return multiply(code, square, base) if y % 2 else square
+
+
+def _negate(code: Code, value: Value) -> Value:
+    if _is_float(value):
+        return code.pure(value.dtype, f"fneg {value}")
+    return subtract(code, code.constant(0, value.dtype), value)
+
+
+def _absolute(code: Code, value: Value) -> Value:
+    if _is_float(value):
+        return _intrinsic("fabs", code, value)
+    return maximum(code, value, _negate(code, value))
+
+
+def _sign(code: Code, value: Value) -> Value:
+    zero, one, minus_one = (code.constant(number, value.dtype) for number in (0, 1, -1))
+    not_positive = select(code, compare("lt", code, value, zero), value, minus_one)
+    return select(code, compare("gt", code, value, zero), not_positive, one)
+
+
+def _intrinsic(name: str, code: Code, value: Value, **_: Any) -> Value:
+    lanes = f"v{code.width}" * (code.width > 1)
+    return code.call(value.dtype, f"llvm.{name}.{lanes}f{8 * value.dtype.itemsize}", value)
+
+
+def _library(name: str, code: Code, *values: Value, **_: Any) -> Value:
+    dtype, wide = values[0].dtype, np.dtype(float)
+    arguments = [convert(code, value, wide) for value in values]
+    if code.width == 1:
+        return convert(code, code.call(wide, name, *arguments), dtype)
+    if f"{name}.lanes" not in code.definitions:
+        code.definitions[f"{name}.lanes"] = _lane_by_lane(name, len(values), code.width)
+    return convert(code, code.call(wide, f"{name}.lanes", *arguments), dtype)
+
+
+def _lane_by_lane(name: str, arity: int, width: int) -> str:
+    """A function of vectors, so that the caller saves its registers once and not for each lane."""
+    vector = f"<{width} x double>"
+    parameters = ", ".join(f"{vector} %x{index}" for index in range(arity))
+    lines = [
+        f"declare double @{name}({', '.join(['double'] * arity)})",
+        f"define internal {vector} @{name}.lanes({parameters}) #0 {{",
+        f"%in = alloca {vector}, i64 {arity}",
+        f"%out = alloca {vector}",
+        *(f"%in{k} = getelementptr {vector}, ptr %in, i64 {k}" for k in range(arity)),
+        *(f"store {vector} %x{k}, ptr %in{k}" for k in range(arity)),
+    ]
+    for lane in range(width):
+        for k in range(arity):
+            lines.append(f"%p{lane}.{k} = getelementptr double, ptr %in{k}, i64 {lane}")
+            lines.append(f"%a{lane}.{k} = load double, ptr %p{lane}.{k}")
+        arguments = ", ".join(f"double %a{lane}.{k}" for k in range(arity))
+        lines.append(f"%r{lane} = call double @{name}({arguments})")
+        lines.append(f"%q{lane} = getelementptr double, ptr %out, i64 {lane}")
+        lines.append(f"store double %r{lane}, ptr %q{lane}")
+    return "\n".join([*lines, f"%all = load {vector}, ptr %out", f"ret {vector} %all }}"])
+
+
+def _exponential(code: Code, value: Value, **_: Any) -> Value:
+    """2^n times a Taylor series, in all lanes at once; rate laws are full of exponentials."""
+    if code.width == 1:
+        return _library("exp", code, value)
+
+    def number(value: float) -> Value:
+        return code.constant(value, float)
+
+    x = minimum(code, number(710), maximum(code, number(-746), convert(code, value, float)))
+    n = _intrinsic("rint", code, multiply(code, x, number(1 / math.log(2))))
+    for part in _LOG_2:
+        x = subtract(code, x, multiply(code, n, number(part)))
+    result = number(1 / math.factorial(13))
+    for power in reversed(range(13)):
+        result = add(code, multiply(code, result, x), number(1 / math.factorial(power)))
+    half = _intrinsic("floor", code, multiply(code, n, number(0.5)))
+    # In two factors, since 2^n alone may overflow where the result does not.
+    for exponent in (half, subtract(code, n, half)):
+        biased = add(code, exponent, number(2.0**52 + 1023))
+        bits = code.pure(INDEX, f"bitcast {biased} to {code.type(INDEX)}")
+        bits = code.pure(INDEX, f"shl {bits}, {code.constant(52, INDEX).text}")
+        result = multiply(code, result, code.pure(float, f"bitcast {bits} to {result.type}"))
+    return convert(code, result, value.dtype)
+
+
+def _logistic(code: Code, value: Value, **_: Any) -> Value:
+    one = code.constant(1, value.dtype)
+    return _reciprocal(code, add(code, one, _exponential(code, _negate(code, value))))
+
+
+def _is_finite(code: Code, value: Value) -> Value:
+    return compare("lt", code, _absolute(code, value), code.constant(np.inf, value.dtype))
+
+
+_OPERATIONS: dict[str, Callable[..., Value]] = {
+    **{name: partial(_library, name) for name in LIBRARY},
+    **{name: partial(compare, name) for name in _COMPARISONS},
+    **{name: partial(binary, name) for name in ("add", "sub", "and", "or", "xor")},
+    **{name: partial(_intrinsic, name) for name in ("sqrt", "floor", "ceil")},
+    "mul": lambda code, a, b, out_dtype=None: multiply(
+        code, *(convert(code, value, out_dtype or a.dtype) for value in (a, b))
+    ),
+    "add_any": add,
+    "div": _divide,
+    "rem": _remainder,
+    "neg": _negate,
+    "abs": _absolute,
+    "sign": _sign,
+    "max": maximum,
+    "min": minimum,
+    "clamp": lambda code, low, value, high: minimum(code, high, maximum(code, low, value)),
+    "square": partial(_integer_power, y=2),
+    "integer_pow": _integer_power,
+    "rsqrt": lambda code, value, **_: _reciprocal(code, _intrinsic("sqrt", code, value)),
+    "exp": _exponential,
+    "logistic": _logistic,
+    "is_finite": _is_finite,
+    "not": lambda code, value: binary("xor", code, value, code.constant(-1, value.dtype)),
+    "select_n": select,
+    "convert_element_type": convert,
+}
+
+
+def is_elementwise(name: str) -> bool:
+    return name in _OPERATIONS
+
+
+def elementwise(name: str, code: Code, *arrays: np.ndarray, **parameters: Any) -> np.ndarray:
+    """Apply a primitive to arrays of values."""
+    if not is_elementwise(name):
+        raise Unsupported(f"the operation {name}")
+    each = np.frompyfunc(partial(_OPERATIONS[name], code, **parameters), len(arrays), 1)
+    return np.asarray(each(*arrays), object)

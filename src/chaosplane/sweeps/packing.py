@@ -1,0 +1,51 @@
+"""The named arrays of many lanes as one table (lane, column), which is cheap to regroup."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chaosplane.flows.flow import State
+
+
+@dataclass(frozen=True)
+class Packing:
+    shapes: tuple[tuple[str, tuple[int, ...]], ...]
+
+    @classmethod
+    def with_shapes(cls, shapes: Mapping[str, tuple[int, ...]]) -> "Packing":
+        return cls(tuple(sorted(shapes.items())))
+
+    @classmethod
+    def of(cls, state: State) -> "Packing":
+        return cls.with_shapes({name: rows.shape[:-1] for name, rows in state.items()})
+
+    @cached_property
+    def layout(self) -> np.dtype:
+        """A row of the table, as a record."""
+        return np.dtype([(name, float, shape) for name, shape in self.shapes])
+
+    @property
+    def columns(self) -> int:
+        return self.layout.itemsize // 8
+
+    def pack(self, state: State) -> np.ndarray:
+        table = np.empty((len(state["t"]), self.columns))
+        for name, rows in self.unpack(table).items():
+            rows[...] = state[name]
+        return table
+
+    def unpack(self, table: Any) -> State:
+        """On the host these are views, so writing to them changes the table."""
+        state, begin, rows = {}, 0, table.T
+        for name, shape in self.shapes:
+            end = begin + math.prod(shape)
+            state[name], begin = rows[begin:end].reshape(*shape, len(table)), end
+        return state
+
+    def field(self, table: np.ndarray, name: str) -> np.ndarray:
+        """A view of one array, with the lanes first."""
+        return table.view(self.layout)[name][:, 0]
