@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.attractors.trouble import halvings_needed, has_blown_up
-from chaosplane.flows.flow import TIMES, Flow, State
+from chaosplane.flows.flow import TIMES, Flow, State, higher, lower
 from chaosplane.flows.method import NOISE
 from chaosplane.flows.segment import Segment
 from chaosplane.native.record import Record
@@ -94,9 +94,9 @@ def run_block(flow: Flow, lanes: Record, report: Record) -> None:
 def _run_round(flow: Flow, state: State) -> tuple[State, jax.Array, jax.Array]:
     z = state["z"][: flow.dynamics.size]
     threshold = NOISE * state["tolerance"] * _observe(state, flow.scale(z, state))
-    scratch = {"round_low": z, "round_high": z}
+    scratch = {"round_low": z, "round_high": z, "y": flow.dynamics.coordinates.decode(z)}
     state = flow.repeat(flow.steps, lambda _, state: _step(flow, threshold, state), state | scratch)
-    low, high = (state.pop(name) for name in scratch)
+    low, high, _ = (state.pop(name) for name in scratch)
     closed = abs(state["phase"]) > 1
     t, section, area = _locate_peak(flow, state)
     lap_low, lap_high = jnp.minimum(state["lap_low"], low), jnp.maximum(state["lap_high"], high)
@@ -127,9 +127,10 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     seen = segment.map_rows(lambda rows: _observe(old, rows))
     passes_peak = (seen.slope0 > 0) & (seen.slope1 <= 0)
     holds_peak = passes_peak & (abs(phase) == 1)
-    marks = dict(zip(_marks(flow), flow.mark(segment, seen.rough_turn()), strict=True))
+    turn = lower(1.0, higher(0.0, segment.rough_turn()))
+    marks = dict(zip(_marks(flow), flow.mark(segment, _observe(old, turn)), strict=True))
     marks |= {"peak_t": old["t"], "peak_area": old["area"]}
-    furthest = segment.at(jnp.clip(segment.rough_turn(), 0, 1))
+    furthest = segment.at(turn)
     # A shallow dip may show only between the ends of the steps.
     level = jnp.where(seen.slope0 * seen.slope1 < 0, _observe(old, furthest), seen.z1)
     advance = jnp.where(phase > 0, level - old["extreme"], old["extreme"] - level)
@@ -137,14 +138,16 @@ def _step(flow: Flow, threshold: jax.Array, old: State) -> State:
     if not flow.adaptive:
         # A fixed step cannot wait, and would lose the lap, so it is too coarse.
         new["strain"] += jnp.where(passes_peak & (phase > 1), 1.1 * flow.block, 0)
+    y, middle = map(flow.dynamics.coordinates.decode, (segment.z1, segment.middle()))
     return dict(
         new,
         **{name: jnp.where(holds_peak, mark, old[name]) for name, mark in marks.items()},
         phase=jnp.where(turns, jnp.where(phase > 0, -2, -phase), phase),
         extreme=jnp.where(turns | (advance > 0), level, old["extreme"]),
-        area=old["area"] + _area(flow, segment, 1.0, segment.z1),
-        round_low=jnp.minimum(old["round_low"], jnp.minimum(furthest, segment.z1)),
-        round_high=jnp.maximum(old["round_high"], jnp.maximum(furthest, segment.z1)),
+        area=old["area"] + _simpson(h, old["y"], middle, y),
+        y=y,
+        round_low=lower(old["round_low"], lower(furthest, segment.z1)),
+        round_high=higher(old["round_high"], higher(furthest, segment.z1)),
     )
 
 
@@ -153,14 +156,13 @@ def _locate_peak(flow: Flow, state: State) -> tuple[jax.Array, jax.Array, jax.Ar
     segment = flow.recall(state, state["peak_t"], [state[name] for name in _marks(flow)])
     theta = segment.map_rows(lambda rows: _observe(state, rows)).turn()
     section = segment.at(theta)
-    area = state["peak_area"] + _area(flow, segment, theta, section)
+    values = map(flow.dynamics.coordinates.decode, (segment.z0, segment.at(theta / 2), section))
+    area = state["peak_area"] + _simpson(theta * segment.h, *values)
     return segment.t + theta * segment.h, section, area
 
 
-def _area(flow: Flow, segment: Segment, theta: Any, end: jax.Array) -> jax.Array:
-    """The integral of y up to `theta`, where z is `end`, by Simpson's rule."""
-    y0, middle, y1 = map(flow.dynamics.coordinates.decode, (segment.z0, segment.at(theta / 2), end))
-    return (theta / 6) * segment.h * (y0 + 4 * middle + y1)
+def _simpson(length: jax.Array, first: jax.Array, middle: jax.Array, last: jax.Array) -> jax.Array:
+    return length * (1 / 6) * (first + 4 * middle + last)
 
 
 def _observe(state: State, rows: jax.Array) -> jax.Array:

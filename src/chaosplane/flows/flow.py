@@ -148,7 +148,7 @@ class Flow(ABC):
         size = self.dynamics.size
         t = state["t"] + state["h"]
         inside = t <= state["stop"]
-        z = jnp.maximum(abs(moved["z"][:size]), abs(state["z"][:size]))
+        z = higher(abs(state["z"][:size]), abs(moved["z"][:size]))
         strain = total((error[:size] / self.scale(z, state)) ** 2)
         moved = dict(moved, t=t, strain=state["strain"] + strain)
         kept = {name: jnp.where(inside, moved[name], state[name]) for name in _KEPT_AT_STOP}
@@ -162,6 +162,15 @@ _KEPT_AT_STOP = ("t", "z", "slope", "strain")
 def _directions(size: int) -> np.ndarray:
     """Fixed ones, that lie in no subspace which a model is likely to keep."""
     return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+
+
+def lower(known: Any, new: Any) -> jax.Array:
+    """One instruction, where `minimum` takes three; only a NaN in `new` comes through."""
+    return jnp.where(known < new, known, new)
+
+
+def higher(known: Any, new: Any) -> jax.Array:
+    return jnp.where(known > new, known, new)
 
 
 def total(rows: jax.Array) -> jax.Array:

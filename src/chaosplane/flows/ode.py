@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from chaosplane.flows.flow import Flow, State, Veto, total
+from chaosplane.flows.flow import Flow, State, Veto, higher, lower, total
 from chaosplane.flows.segment import Segment
 from chaosplane.flows.solvers import step_lanes
 
@@ -55,31 +55,30 @@ class OdeFlow(Flow):
     def step(self, state: State, veto: Veto | None = None) -> State:
         t, z, wanted = state["t"], state["z"], state["h"]
         left = state["stop"] - t
-        h = jnp.minimum(wanted, left).astype(z.dtype)
+        h = lower(left, wanted).astype(z.dtype)
         z1, slope1, error = self._try(state, t, h, z, state["slope"])
         error = self._squared_error(state, z1, error)
         moving = left > 0
         if veto is not None:
             moving &= ~(veto(slope1) & (error <= 1))
-        # XLA recomputes a cheap value in every fusion that uses it, but not a quotient.
-        accept = 1 / jnp.where(moving & (error <= 1), 1, -1).astype(z.dtype) > 0
+        accept = moving & (error <= 1)
         # Where nothing moves, steps still grow only in proportion to the time.
         share = 0.05 if self.dynamics.system.autonomous else 0.001
         finite = float(np.finfo(z.dtype).max) ** 0.9
-        longest = self.longest_step or jnp.minimum(1 + share * t, finite).astype(z.dtype)
+        longest = self.longest_step or lower(finite, 1 + share * t).astype(z.dtype)
         state = dict(
             state,
             t=jnp.where(accept, jnp.where(wanted >= left, state["stop"], t + h), t),
             z=jnp.where(accept, z1, z),
             slope=jnp.where(accept, slope1, state["slope"]),
-            h=jnp.where(moving, jnp.minimum(h * _step_factor(error), longest), wanted),
+            h=jnp.where(moving, lower(longest, h * _step_factor(error)), wanted),
         )
         # Within a few steps every tangent would turn toward the first.
         return self._orthonormalise(state) if self.dynamics.tangents > 1 else state
 
     def _squared_error(self, state: State, z1: jax.Array, error: jax.Array) -> jax.Array:
         size, tangents = self.dynamics.size, self.dynamics.tangents
-        scale = self.scale(jnp.maximum(abs(state["z"][:size]), abs(z1[:size])), state)
+        scale = self.scale(higher(abs(state["z"][:size]), abs(z1[:size])), state)
         squared = total((error[:size] / scale) ** 2) * (1 / (size * state["tolerance"] ** 2))
         # A tangent needs less accuracy than the orbit, but an unstable step would fake an exponent.
         allowed = 1e-3 if tangents == 1 else 1e-4
@@ -91,7 +90,7 @@ class OdeFlow(Flow):
 
     def mark(self, segment: Segment, theta: jax.Array) -> tuple[jax.Array, ...]:
         # The cubic of a long step is too rough, so the step is taken again, only up to theta.
-        return segment.h * jnp.clip(theta, 1e-3, 1), segment.z0
+        return segment.h * higher(1e-3, theta), segment.z0
 
     def recall(self, state: State, t: jax.Array, marks: Sequence[jax.Array]) -> Segment:
         plain, (h, z) = replace(self, dynamics=replace(self.dynamics, tangents=0)), marks
@@ -121,7 +120,12 @@ class OdeFlow(Flow):
 
 
 def _step_factor(squared_error: jax.Array) -> jax.Array:
-    """0.82 * error^(-3/16). Square roots give that power; a general one costs a third of a step."""
-    bounded = jnp.where(squared_error < 1e8, jnp.maximum(squared_error, 1e-8), 1e8)
-    eighth = jnp.sqrt(jnp.sqrt(jnp.sqrt(jnp.sqrt(bounded.astype(jnp.float32)))))
-    return (0.82 / (eighth * jnp.sqrt(eighth))).astype(squared_error.dtype)
+    """About 0.82 * error^(-3/16). The bits of a float are nearly its logarithm, and cost nothing."""
+    bounded = higher(1e-8, jnp.where(squared_error < 1e8, squared_error, 1e8))
+    bits = jax.lax.bitcast_convert_type(bounded.astype(jnp.float32), jnp.int32)
+    bits = _bits(0.82) + 3 * (_bits(1) >> 5) - 3 * (bits >> 5)
+    return jax.lax.bitcast_convert_type(bits, jnp.float32).astype(squared_error.dtype)
+
+
+def _bits(number: float) -> int:
+    return int(np.float32(number).view(np.int32))

@@ -23,6 +23,9 @@ class Segment(NamedTuple):
         linear, square, cube = self._cubic()
         return self.z0 + theta * (linear + theta * (square + theta * cube))
 
+    def middle(self) -> Any:
+        return 0.5 * (self.z0 + self.z1) + 0.125 * self.h * (self.slope0 - self.slope1)
+
     def rough_turn(self) -> Any:
         """Where the slope is 0, if it changed at a constant rate."""
         change = self.slope0 - self.slope1

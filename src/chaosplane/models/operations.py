@@ -1,5 +1,6 @@
 """What each operation computes. `xp` is `numpy` or `jax.numpy`."""
 
+import functools
 import importlib
 import operator
 from collections.abc import Callable
@@ -57,7 +58,7 @@ def apply(xp: Any, op: str, *args: Any) -> Any:
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*args)
     if op == "/":
-        return args[0] / args[1] if xp is not np else np.divide(*args)
+        return np.divide(*args) if xp is np else _quotient()(*args)
     if op == "^":
         return _power(xp, *args)
     if op in _TESTS:
@@ -72,6 +73,26 @@ def apply(xp: Any, op: str, *args: Any) -> Any:
     if op in _BESSEL:
         return _BESSEL[op](xp, *args)
     return getattr(xp, _ELEMENTARY.get(op) or _PAIRWISE[op])(*args)
+
+
+@functools.cache
+def _quotient() -> Callable[..., Any]:
+    """Division whose derivative reuses the quotient, in two operations where JAX's takes five."""
+    import jax
+    from jax.custom_derivatives import SymbolicZero
+
+    def derivative(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[Any, Any]:
+        (top, bottom), (of_top, of_bottom) = values, changes
+        quotient = top / bottom
+        if isinstance(of_bottom, SymbolicZero):
+            return quotient, of_top / bottom
+        if isinstance(of_top, SymbolicZero):
+            return quotient, -quotient * of_bottom / bottom
+        return quotient, (of_top - quotient * of_bottom) / bottom
+
+    divide = jax.custom_jvp(lambda top, bottom: top / bottom)
+    divide.defjvp(derivative, symbolic_zeros=True)
+    return divide
 
 
 def _power(xp: Any, base: Any, exponent: Any) -> Any:

@@ -82,6 +82,10 @@ def convert(code: Code, value: Value, new_dtype: Any, **_: Any) -> Value:
     return code.pure(new, f"freeze {result}") if name == "fptosi" else result
 
 
+def _reinterpret(code: Code, value: Value, new_dtype: Any) -> Value:
+    return code.pure(new_dtype, f"bitcast {value} to {code.type(new_dtype)}")
+
+
 def _extreme(beats: str, code: Code, a: Value, b: Value) -> Value:
     chosen = select(code, compare(beats, code, a, b), b, a)
     if not _is_float(a) or a.number is not None and not np.isnan(a.number):
@@ -201,9 +205,9 @@ def _exponential(code: Code, value: Value, **_: Any) -> Value:
     # In two factors, since 2^n alone may overflow where the result does not.
     for exponent in (half, subtract(code, n, half)):
         biased = add(code, exponent, number(2.0**52 + 1023))
-        bits = code.pure(INDEX, f"bitcast {biased} to {code.type(INDEX)}")
+        bits = _reinterpret(code, biased, INDEX)
         bits = code.pure(INDEX, f"shl {bits}, {code.constant(52, INDEX).text}")
-        result = multiply(code, result, code.pure(float, f"bitcast {bits} to {result.type}"))
+        result = multiply(code, result, _reinterpret(code, bits, float))
     return convert(code, result, value.dtype)
 
 
@@ -240,6 +244,8 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "logistic": _logistic,
     "is_finite": _is_finite,
     "not": lambda code, value: binary("xor", code, value, code.constant(-1, value.dtype)),
+    "shift_right_arithmetic": lambda code, a, b: code.pure(a.dtype, f"ashr {a}, {b.text}"),
+    "bitcast_convert_type": _reinterpret,
     "select_n": select,
     "convert_element_type": convert,
 }
