@@ -24,7 +24,8 @@ class Window(NamedTuple):
 def evidence_layout(size: int, exponents: int) -> np.dtype:
     """States are in the flow's coordinates, but for `start` and `equilibrium`."""
     fields: list[Any] = [
-        ("noise", float),
+        ("tolerance", float),
+        ("noise", float),  # that of the first tolerance, even where it is tightened
         ("order", float),  # the lowest of the equations'
         ("effort", int),
         ("failed_t", float),
@@ -64,7 +65,7 @@ class Evidence:
         self.system, self.coordinates = system, Coordinates.of(system, method.precision)
         self.records = np.zeros(slots, evidence_layout(len(system.states), method.exponents))
         self.parameters = np.zeros((slots, len(system.parameters)))
-        self._noise = NOISE * method.tolerance
+        self._tolerance = method.tolerance
 
     def __getattr__(self, name: str) -> np.ndarray:
         return self.records[name]
@@ -76,7 +77,8 @@ class Evidence:
         self.order[slots] = self.system.orders(self.parameters[slots].T).min(axis=0)
         self.absent[slots] = self.fading[slots] = (start == 0) & np.array(self.system.factored)
         self.z[slots], self.top[slots] = z, abs(z)
-        self.noise[slots], self.observed[slots], self.span_blocks[slots] = self._noise, observed, 1
+        self.tolerance[slots], self.observed[slots] = self._tolerance, observed
+        self.noise[slots], self.span_blocks[slots] = NOISE * self._tolerance, 1
         for name in ("t", "blocks", "laps", "spans", "open_blocks", "has_cycled"):
             self.records[name][slots] = 0
         for name in ("equilibrium", "exponent_value", "exponent_error"):

@@ -15,7 +15,7 @@ from chaosplane.attractors.extinction import find_fading
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import is_quiet, is_still
 from chaosplane.attractors.run import Run
-from chaosplane.attractors.schedule import is_over, transient_is_over
+from chaosplane.attractors.schedule import confirms_again, is_over, transient_is_over
 from chaosplane.attractors.torus import keeps_its_swing
 from chaosplane.attractors.trouble import find_trouble, may_be_stiff
 from chaosplane.native.record import Record, when
@@ -33,7 +33,8 @@ def verdict_layout(size: int) -> np.dtype:
         ("regime", int),  # PENDING if the point must run on
         ("period", int),
         ("effort", int),  # to add, if it must start again
-        ("fading", float, (size,)),  # for the flow's row of that name
+        ("fading", float, (size,)),  # for the flow's row of that name, like the next
+        ("tolerance", float),
         ("weight", float, (size,)),  # of its Ruler, like the next
         ("noise", float),
         ("last", bool),  # it can run no longer
@@ -69,7 +70,7 @@ def take_block(run: Run, terms: Record, verdict: Record, report: Record) -> None
 
 def decide(run: Run, terms: Record, verdict: Record) -> None:
     cycling = when(verdict.due, lambda: _examine(run, terms, verdict), False)
-    verdict.fading = jnp.where(run.absent, -1.0, run.fading)
+    verdict.fading, verdict.tolerance = jnp.where(run.absent, -1.0, run.fading), run.tolerance
     verdict.may_be_stiff = terms.may_turn_implicit & may_be_stiff(run, verdict.regime)
 
     def start_measuring() -> None:
@@ -117,8 +118,9 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     # or has taken a dying population for a survivor.
     stale = measuring & terms.always_measures & (periodic & ~run.has_cycled | newly_fading)
     stale &= ~last & ~(stable & terms.autonomous)
+    again = periodic & ~last & confirms_again(run, terms)
     regime = _first_that_holds(
-        (stale | waits & ~last, Regime.PENDING),
+        (again | stale | waits & ~last, Regime.PENDING),
         # A forced orbit can sit on an unstable solution that it was started on.
         (measured & stable & measuring & exponents.is_positive(), Regime.UNDECIDED),
         (stable, Regime.STABLE),
@@ -133,7 +135,9 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     _aim_watch(run, terms, verdict, moving)
     verdict.may_be_torus = irregular & ~stale & _may_be_torus(run, terms, ruler, last)
     run.has_cycled |= periodic
-    when(stale, run.clear_spans)
+    run.tolerance = jnp.where(again, terms.cycle_tolerance, run.tolerance)
+    run.laps = jnp.where(again, 0, run.laps)
+    when(again | stale, run.clear_spans)
     return suggested > 0
 
 

@@ -22,6 +22,8 @@ _MOST_STEPS = 2**19
 _HOPELESS_STEPS = 2**27
 # A step of a general solver costs far more than one of ours.
 _GENERAL_SOLVER_SHARE = 1 / 8
+# The usual tolerance hides shallow maxima, and shifts narrow windows.
+_CYCLE_TOLERANCE = 1e-8
 
 
 def _latest_tangent(method: Method) -> float:
@@ -35,6 +37,14 @@ def stop_time(flow: Flow, method: Method) -> float:
     return method.horizon or np.inf
 
 
+def _cycle_tolerance(flow: Flow, method: Method) -> float:
+    """With a horizon there may be no time to confirm a cycle twice."""
+    ours = flow.adaptive and not flow.general_solver and method.precision == "float64"
+    if ours and method.rtol is None and method.horizon is None:
+        return _CYCLE_TOLERANCE
+    return method.tolerance
+
+
 def terms_of(flow: Flow, method: Method) -> np.ndarray:
     """What the rule must know of a flow and the options. As data, they need no new compilation."""
     autonomous = flow.dynamics.system.autonomous
@@ -45,6 +55,7 @@ def terms_of(flow: Flow, method: Method) -> np.ndarray:
         measuring=flow.dynamics.tangents > 0,
         adaptive=flow.adaptive,
         may_turn_implicit=flow.adaptive and not flow.general_solver,
+        cycle_tolerance=_cycle_tolerance(flow, method),
         step_is_given=method.step is not None and not flow.adaptive,
         has_transient=method.transient is not None,
         has_horizon=method.horizon is not None,
@@ -62,6 +73,12 @@ def transient_is_over(run: Run, terms: Record, cycling: Any) -> Any:
     long = (run.laps >= _TRANSIENT_LAPS) | (run.blocks >= _TRANSIENT_BLOCKS)
     enough = terms.always_measures & (run.blocks >= 2) | long & ~cycling
     return (run.t >= terms.latest_tangent) | enough & ~terms.has_transient
+
+
+def confirms_again(run: Run, terms: Record) -> Any:
+    """Whether a cycle must hold at a tighter tolerance too. That needs steps to spare."""
+    affordable = 4 * run.blocks * terms.block < terms.most_steps
+    return (run.tolerance > terms.cycle_tolerance) & affordable
 
 
 def is_over(run: Run, terms: Record, report: Record) -> Any:

@@ -75,7 +75,8 @@ class Lanes:
     ) -> None:
         evidence, packing = self._evidence, cohort.packing
         verdicts = review(evidence, slots, cohort.terms, reports)
-        packing.field(table, "fading")[:] = verdicts["fading"]
+        for name in ("fading", "tolerance"):
+            packing.field(table, name)[:] = verdicts[name]
         if len(lanes := np.flatnonzero(verdicts["new_observed"])):
             z, observed = evidence.z[slots[lanes]].T, evidence.observed[slots[lanes]]
             for name, rows in start_watch(cohort.flow, z, observed).items():
