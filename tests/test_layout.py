@@ -5,8 +5,9 @@ import pytest
 
 import chaosplane as cp
 
-BELOW = {"models": set(), "stability": {"models"}, "flows": {"models", "stability"}}
-BELOW["attractors"] = BELOW["flows"] | {"flows"}
+BELOW = {"models": set(), "native": set(), "stability": {"models"}}
+BELOW["flows"] = {"models", "stability"}
+BELOW["attractors"] = BELOW["flows"] | {"flows", "native"}
 BELOW["sweeps"] = BELOW["plots"] = BELOW["attractors"] | {"attractors"}
 
 

@@ -14,10 +14,12 @@ import numpy as np
 import chaosplane as cp
 from chaosplane.attractors.watch import start_watch
 from chaosplane.flows.launch import launch
-from chaosplane.sweeps.kernel import CPU_WIDTH, Packing, kernel_for
+from chaosplane.sweeps.kernel import kernel_for
+from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.settings import make_job
 
 CHAOTIC = {"e1": 1.5, "e2": 2.8}
+LANES = 512
 C_LANES, C_STEPS, C_STEP = 32, 20_000, 0.25
 
 
@@ -33,14 +35,14 @@ def compare(quick):
 
 
 def our_cost(job, repeats):
-    p, y = (np.repeat(rows, CPU_WIDTH, axis=1) for rows in job.runs())
-    [(flow, _, state)] = launch(job.model._system, job.method, p, y, np.zeros(CPU_WIDTH, int))
-    state |= start_watch(flow, state["z"], np.full(CPU_WIDTH, 2))
+    p, y = (np.repeat(rows, LANES, axis=1) for rows in job.runs())
+    [(flow, _, state)] = launch(job.model._system, job.method, p, y, np.zeros(LANES, int))
+    state |= start_watch(flow, state["z"], np.full(LANES, 2))
     flow, state = flow.with_tangents(state, 1)
-    kernel = kernel_for(flow, Packing.of(state), jax.devices("cpu")[0])
-    table, _ = kernel(kernel.packing.pack(state))
+    packing = Packing.of(state)
+    kernel, table = kernel_for(flow, packing, 1, jax.devices("cpu")[0]), packing.pack(state)
     seconds = min(timeit.repeat(lambda: kernel(table), number=1, repeat=repeats))
-    return seconds / (CPU_WIDTH * flow.block * 6)  # Tsit5 evaluates six times a step
+    return seconds / (LANES * flow.block * 6)  # Tsit5 evaluates six times a step
 
 
 def c_cost(compiler, job, repeats):

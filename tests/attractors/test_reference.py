@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from written import DATA, label, names, textbook
 
 import chaosplane as cp
@@ -63,6 +64,21 @@ def test_prey_that_crashes_and_creeps_back_is_not_extinct():
     ds = cp.sweep("allee-refuge", {"theta": [0.125, 0.26, 0.4]})
     assert set(names(ds.regime)) == {"stable"}
     assert ds.extinct.values.tolist() == 3 * [[False, True, True]]
+
+
+@pytest.mark.parametrize(("beta1", "delta2"), [(3.0042553, 0.0105745), (3.1255319, 0.0061064)])
+def test_a_maximum_of_a_millionth_counts(beta1, delta2):
+    def field(t, y):
+        u, v, w = y
+        eaten, taken = 5 * u * v / (1 + beta1 * u), 0.1 * v * w / (1 + 2 * v)
+        return u * (1 - u) - eaten, eaten - taken - 0.4 * v, taken - delta2 * w
+
+    ds = cp.sweep("hastings-powell", params={"beta1": beta1, "delta2": delta2})
+    times = 3000 + np.linspace(0, float(ds.cycle_time), 20_000)
+    w = solve_ivp(field, (0, times[-1]), (0.75, 0.15, 10), "DOP853", times, rtol=1e-10, atol=0).y[2]
+    maxima = np.flatnonzero((w[1:-1] > w[:-2]) & (w[1:-1] > w[2:])) + 1
+    assert int(ds.period) == len(maxima) == 2
+    assert min(1 - w[peak : peak + 200].min() / w[peak] for peak in maxima) < 1e-5
 
 
 def test_a_cascade_of_doublings_holds_no_torus():

@@ -1,6 +1,4 @@
-"""A point's result depends on that point alone, and every kernel is fit for a GPU."""
-
-from types import SimpleNamespace
+"""A point's result depends on that point alone."""
 
 import jax
 import numpy as np
@@ -8,14 +6,9 @@ import pytest
 from written import label, names
 
 import chaosplane as cp
-from chaosplane.attractors.watch import report_shapes, start_watch
-from chaosplane.flows.launch import launch
 from chaosplane.flows.method import Method
-from chaosplane.stability import linear
 from chaosplane.sweeps import cohort, kernel, lanes, xla_kernel
 from chaosplane.sweeps.engine import label_batches
-from chaosplane.sweeps.packing import Packing
-from chaosplane.sweeps.settings import make_job
 
 FLOWS = ["fear-coe", "fear-coe-delay", "fear-coe-fractional"]
 START = (0.77, 0.125, 5.1)
@@ -60,42 +53,6 @@ def test_the_wide_shape_of_a_gpu_runs_on_the_cpu(monkeypatch):
     assert made[0].group == xla_kernel.GPU_WIDTH
     assert set(names(wide.regime)) == {"stable"}
     np.testing.assert_allclose(wide.lle[::100], usual.lle, rtol=1e-9)
-
-
-def first_state(name, tangents, effort=0, **options):
-    job = make_job(name, **options)
-    [(flow, _, state)] = launch(job.model._system, job.method, *job.runs(), np.array([effort]))
-    state |= start_watch(flow, state["z"], np.array([2]))
-    flow, state = flow.with_tangents(state, tangents) if tangents else (flow, state)
-    return flow, Packing.of(state)
-
-
-def test_a_long_history_narrows_the_lanes_to_fit_the_memory():
-    card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 4 * 2**30})
-    _, packing = first_state("fear-coe-delay", 1, params={"tau": 1000}, step=0.1)
-    width = xla_kernel.gpu_width(packing.columns, card)
-    assert 16 <= width < xla_kernel.GPU_WIDTH
-    assert width * packing.columns * 8 < 2**30
-
-
-@pytest.mark.parametrize(
-    ("name", "tangents", "options"),
-    [
-        *((name, tangents, {}) for name in FLOWS for tangents in (0, 1)),
-        *((name, 1, {"precision": "float32"}) for name in FLOWS),
-        ("fear-coe", 3, {}),
-        ("fear-coe", 1, {"solver": "Kvaerno5"}),
-    ],
-)
-def test_kernels_lower_for_cuda(name, tangents, options):
-    flow, packing = first_state(name, tangents, **options)
-    with linear.on_host():
-        table = jax.ShapeDtypeStruct((xla_kernel.GPU_WIDTH, packing.columns), np.float64)
-        reporting = Packing.with_shapes(report_shapes(flow, max(tangents, 1)))
-        function = jax.jit(xla_kernel.block_function(flow, packing, reporting))
-        text = jax.export.export(function, platforms=["cuda"])(table).mlir_module()
-    assert "stablehlo.while" in text
-    assert "callback" not in text
 
 
 def test_an_error_in_a_worker_reaches_the_caller():

@@ -1,4 +1,4 @@
-"""Applies the compiled rule to many points, and answers the questions that it leaves to the host."""
+"""Applies the compiled rule to many points, and answers the questions that it leaves open."""
 
 from collections.abc import Callable
 

@@ -4,6 +4,7 @@ It is written for one point, and compiled. It comes in two halves, between which
 the equilibria of the points that are quiet.
 """
 
+import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -27,6 +28,7 @@ _TORUS_LAPS = 768
 _GLANCE = 8
 
 
+@functools.cache
 def verdict_layout(size: int) -> np.dtype:
     """What is decided after one block. It starts as zeros."""
     fields: list[Any] = [

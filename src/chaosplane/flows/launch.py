@@ -110,8 +110,8 @@ def launch(
     else:
         h = np.full(len(effort), min(FIRST_STEP, method.step or np.inf))
         choice = np.minimum(effort, 1)
-        rtol = method.tolerance
-        solvers = (resolve_solver(solver, rtol) for solver in (method.solver, STIFF_SOLVER))
+        wanted = (method.solver, STIFF_SOLVER)[: 1 + choice.max()]
+        solvers = (resolve_solver(solver, method.tolerance) for solver in wanted)
         flows = [OdeFlow(dynamics, method.step, solver) for solver in solvers]
     for index in np.unique(choice):
         points = np.flatnonzero(choice == index)

@@ -120,7 +120,7 @@ class OdeFlow(Flow):
 
 
 def _step_factor(squared_error: jax.Array) -> jax.Array:
-    """About 0.82 * error^(-3/16). The bits of a float are nearly its logarithm, and cost nothing."""
+    """About 0.82 * error^(-3/16). A float's bits are nearly its logarithm, and cost nothing."""
     bounded = higher(1e-8, jnp.where(squared_error < 1e8, squared_error, 1e8))
     bits = jax.lax.bitcast_convert_type(bounded.astype(jnp.float32), jnp.int32)
     bits = _bits(0.82) + 3 * (_bits(1) >> 5) - 3 * (bits >> 5)

@@ -1,6 +1,5 @@
 """JAX's elementwise primitives, each as a function of a Code, some values and its parameters."""
 
-import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -8,17 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from chaosplane.native.code import BOOL, INDEX, Code, Unsupported, Value
+from chaosplane.native import library
+from chaosplane.native.code import BOOL, Code, Unsupported, Value
 
-# The C library computes these, a lane at a time.
-LIBRARY = (
-    *("exp", "exp2", "expm1", "log", "log1p", "pow", "cbrt", "erf", "erfc"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "fmod"),
-)
 _COMPARISONS = {"eq": "oeq", "ne": "une", "lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge"}
-# log(2) in two parts; a whole multiple of the first is exact.
-_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
 
 
 def _is_float(value: Value) -> bool:
@@ -154,66 +146,13 @@ def _intrinsic(name: str, code: Code, value: Value, **_: Any) -> Value:
 
 
 def _library(name: str, code: Code, *values: Value, **_: Any) -> Value:
-    dtype, wide = values[0].dtype, np.dtype(float)
-    arguments = [convert(code, value, wide) for value in values]
-    if code.width == 1:
-        return convert(code, code.call(wide, name, *arguments), dtype)
-    if f"{name}.lanes" not in code.definitions:
-        code.definitions[f"{name}.lanes"] = _lane_by_lane(name, len(values), code.width)
-    return convert(code, code.call(wide, f"{name}.lanes", *arguments), dtype)
-
-
-def _lane_by_lane(name: str, arity: int, width: int) -> str:
-    """A function of vectors, so that the caller saves its registers once and not for each lane."""
-    vector = f"<{width} x double>"
-    parameters = ", ".join(f"{vector} %x{index}" for index in range(arity))
-    lines = [
-        f"declare double @{name}({', '.join(['double'] * arity)})",
-        f"define internal {vector} @{name}.lanes({parameters}) #0 {{",
-        f"%in = alloca {vector}, i64 {arity}",
-        f"%out = alloca {vector}",
-        *(f"%in{k} = getelementptr {vector}, ptr %in, i64 {k}" for k in range(arity)),
-        *(f"store {vector} %x{k}, ptr %in{k}" for k in range(arity)),
-    ]
-    for lane in range(width):
-        for k in range(arity):
-            lines.append(f"%p{lane}.{k} = getelementptr double, ptr %in{k}, i64 {lane}")
-            lines.append(f"%a{lane}.{k} = load double, ptr %p{lane}.{k}")
-        arguments = ", ".join(f"double %a{lane}.{k}" for k in range(arity))
-        lines.append(f"%r{lane} = call double @{name}({arguments})")
-        lines.append(f"%q{lane} = getelementptr double, ptr %out, i64 {lane}")
-        lines.append(f"store double %r{lane}, ptr %q{lane}")
-    return "\n".join([*lines, f"%all = load {vector}, ptr %out", f"ret {vector} %all }}"])
-
-
-def _exponential(code: Code, value: Value, **_: Any) -> Value:
-    """2^n times a Taylor series, in all lanes at once; rate laws are full of exponentials."""
-    if code.width == 1:
-        return _library("exp", code, value)
-
-    def number(value: float) -> Value:
-        return code.constant(value, float)
-
-    x = minimum(code, number(710), maximum(code, number(-746), convert(code, value, float)))
-    n = _intrinsic("rint", code, multiply(code, x, number(1 / math.log(2))))
-    for part in _LOG_2:
-        x = subtract(code, x, multiply(code, n, number(part)))
-    result = number(1 / math.factorial(13))
-    for power in reversed(range(13)):
-        result = add(code, multiply(code, result, x), number(1 / math.factorial(power)))
-    half = _intrinsic("floor", code, multiply(code, n, number(0.5)))
-    # In two factors, since 2^n alone may overflow where the result does not.
-    for exponent in (half, subtract(code, n, half)):
-        biased = add(code, exponent, number(2.0**52 + 1023))
-        bits = _reinterpret(code, biased, INDEX)
-        bits = code.pure(INDEX, f"shl {bits}, {code.constant(52, INDEX).text}")
-        result = multiply(code, result, _reinterpret(code, bits, float))
-    return convert(code, result, value.dtype)
+    result = library.call(code, name, *(convert(code, value, float) for value in values))
+    return convert(code, result, values[0].dtype)
 
 
 def _logistic(code: Code, value: Value, **_: Any) -> Value:
     one = code.constant(1, value.dtype)
-    return _reciprocal(code, add(code, one, _exponential(code, _negate(code, value))))
+    return _reciprocal(code, add(code, one, _library("exp", code, _negate(code, value))))
 
 
 def _is_finite(code: Code, value: Value) -> Value:
@@ -221,7 +160,7 @@ def _is_finite(code: Code, value: Value) -> Value:
 
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_library, name) for name in LIBRARY},
+    **{name: partial(_library, name) for name in library.FUNCTIONS},
     **{name: partial(compare, name) for name in _COMPARISONS},
     **{name: partial(binary, name) for name in ("add", "sub", "and", "or", "xor")},
     **{name: partial(_intrinsic, name) for name in ("sqrt", "floor", "ceil")},
@@ -240,7 +179,6 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "square": partial(_integer_power, y=2),
     "integer_pow": _integer_power,
     "rsqrt": lambda code, value, **_: _reciprocal(code, _intrinsic("sqrt", code, value)),
-    "exp": _exponential,
     "logistic": _logistic,
     "is_finite": _is_finite,
     "not": lambda code, value: binary("xor", code, value, code.constant(-1, value.dtype)),
@@ -251,13 +189,9 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def is_elementwise(name: str) -> bool:
-    return name in _OPERATIONS
-
-
 def elementwise(name: str, code: Code, *arrays: np.ndarray, **parameters: Any) -> np.ndarray:
     """Apply a primitive to arrays of values."""
-    if not is_elementwise(name):
+    if name not in _OPERATIONS:
         raise Unsupported(f"the operation {name}")
     each = np.frompyfunc(partial(_OPERATIONS[name], code, **parameters), len(arrays), 1)
     return np.asarray(each(*arrays), object)

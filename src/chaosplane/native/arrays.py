@@ -11,13 +11,17 @@ from typing import Any
 import numpy as np
 
 from chaosplane.native.arithmetic import elementwise
-from chaosplane.native.code import MOST_INSTRUCTIONS, Code, Unsupported
+from chaosplane.native.code import Code, Unsupported
+
+# Code is written for each element, so XLA's loops are better for a large array.
+_LARGEST_MATRIX = 32**2
+_LARGEST_CONSTANT = 2**14
 
 
 def constants(code: Code, numbers: Any, dtype: Any) -> np.ndarray:
     numbers = np.asarray(numbers)
-    if numbers.size > MOST_INSTRUCTIONS:
-        raise Unsupported("so large an array")
+    if numbers.size > _LARGEST_CONSTANT:
+        raise Unsupported("so large a table")
     values = [code.constant(number, dtype) for number in numbers.ravel()]
     return np.array(values, object).reshape(numbers.shape)
 
@@ -118,6 +122,9 @@ def _reduce(code: Code, name: str, x: np.ndarray, axes: Sequence[int]) -> np.nda
 
 
 def _dot(code: Code, a: np.ndarray, b: np.ndarray, summed: Any, batched: Any) -> np.ndarray:
+    if max(a.size, b.size) > _LARGEST_MATRIX:
+        raise Unsupported("so large a matrix")
+
     def arranged(x: np.ndarray, side: int) -> np.ndarray:
         """(batch, free, summed)"""
         free = [axis for axis in range(x.ndim) if axis not in (*summed[side], *batched[side])]

@@ -16,7 +16,7 @@ import llvmlite
 import numpy as np
 
 from chaosplane._errors import ChaosplaneWarning
-from chaosplane.native import machine
+from chaosplane.native import library, machine
 from chaosplane.native.code import Unsupported
 from chaosplane.native.fallback import with_xla
 from chaosplane.native.loop import Loop, trace, write_loop
@@ -49,6 +49,7 @@ def compile_loop(
     function: Callable[..., None], layouts: Sequence[np.dtype], width: int, identity: Any
 ) -> Loop:
     """Raises Unsupported. The repr of `identity` must tell this function from every other."""
+    library.symbols()
     path = _cache_path((identity, [layout.descr for layout in layouts], width))
     object_file = _read(path)
     if object_file is None:
@@ -83,7 +84,7 @@ def _toolchain() -> tuple[Any, ...]:
     """All that decides the code, but for the function itself."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return digest, jax.__version__, llvmlite.__version__, machine.processor()
+    return digest, jax.__version__, llvmlite.__version__, machine.processor(), library.symbols()
 
 
 def _cache_path(key: Any) -> Path | None:

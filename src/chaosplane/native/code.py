@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-# Beyond this LLVM takes longer than XLA, whose code does not grow with the number of states.
-MOST_INSTRUCTIONS = 40_000
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _SCALAR_TYPES = {
     "float64": "double",
@@ -76,8 +74,6 @@ class Code:
         return Value(self.type(dtype), text, dtype, number)
 
     def do(self, instruction: str) -> None:
-        if self.width > 1 and len(self._lines) > MOST_INSTRUCTIONS:
-            raise Unsupported("so many operations")
         self._lines.append(instruction)
 
     def fresh(self, kind: Any, instruction: str) -> Value:

@@ -3,12 +3,10 @@
 import ctypes
 import functools
 import platform
-import sys
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from chaosplane.native.arithmetic import LIBRARY
 from chaosplane.native.code import Code
 
 ENTRY = "run"
@@ -21,19 +19,23 @@ def processor() -> tuple[str, str]:
     """Its name and its features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in LIBRARY:
-        llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
+def has_feature(feature: str) -> bool:
+    return feature in processor()[1].split(",")
+
+
 def register_bits() -> int:
-    features = processor()[1].split(",")
-    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+    return 512 if has_feature("+avx512f") else 256 if has_feature("+avx") else 128
+
+
+def add_symbol(name: str, function: Any) -> None:
+    llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
 
 
 def attributes() -> str:
-    """Of every function. Without the first two LLVM may use only half of each register."""
+    """Of every function. Without the widths, LLVM may use only half of each register."""
     bits = register_bits()
     return (
         f'attributes #0 = {{ nounwind noinline alignstack=64 "prefer-vector-width"="{bits}" '

@@ -30,7 +30,7 @@ class Cohort:
             self._queue.append((slots, table))
 
     def run(self, patient: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """Take lanes off the queue and advance them by one block: their slots, table and reports."""
+        """Take lanes off the queue and run a block. Returns their slots, table and reports."""
         count = sum(len(slots) for slots, _ in self._queue)
         whole = count // self._kernel.group * self._kernel.group
         self._turns_waited = 0 if whole or not count else self._turns_waited + 1

@@ -15,8 +15,8 @@ from chaosplane.native.machine import register_bits
 from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.xla_kernel import XlaKernel, is_wide
 
-# The stages of a step wait for each other, so a second register of lanes fills the gaps.
-_REGISTERS = 2
+# With so few rows the stages of a step wait for each other, and more lanes fill the gaps.
+_FEW_ROWS = 8
 
 
 class Kernel(Protocol):
@@ -34,9 +34,9 @@ class Kernel(Protocol):
 
 class NativeKernel:
     def __init__(self, flow: Flow, packing: Packing, reporting: Packing) -> None:
-        self.group = (
-            _REGISTERS * register_bits() // (8 * np.dtype(flow.dynamics.precision).itemsize)
-        )
+        dynamics = flow.dynamics
+        registers = 2 if dynamics.size * (1 + dynamics.tangents) <= _FEW_ROWS else 1
+        self.group = registers * register_bits() // (8 * np.dtype(dynamics.precision).itemsize)
         self._report, layouts = reporting.layout, (packing.layout, reporting.layout)
         self._loop = compile_loop(functools.partial(run_block, flow), layouts, self.group, flow)
 

@@ -18,7 +18,7 @@ from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.xla_kernel import GPU_WIDTH, is_wide
 
 # For a CPU and for a GPU: the lanes, how many are admitted at once, and the bytes of evidence.
-_POOL = {False: (4096, 512, 2**28), True: (3 * GPU_WIDTH, GPU_WIDTH, 2**31)}
+_POOL = {False: (2048, 512, 2**28), True: (3 * GPU_WIDTH, GPU_WIDTH, 2**31)}
 
 
 class Lanes:
