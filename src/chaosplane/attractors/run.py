@@ -13,6 +13,11 @@ from chaosplane.native.record import Record, each, fold, when
 
 class Run(Record):
     coordinates: Coordinates
+    t: Any
+    top: Any
+    equilibrium: Any
+    spans: Any
+    open_blocks: Any
 
     def __init__(self, evidence: Record, coordinates: Coordinates) -> None:
         super().__init__(evidence.refs)

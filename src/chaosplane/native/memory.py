@@ -38,7 +38,7 @@ class Memory:
         indexers = jax.tree.unflatten(tree, indices)
         if len(indexers) > 1:
             raise Unsupported("a view of a Ref")
-        parts = indexers[0].indices if indexers else [jax.ds(0, size) for size in self.shape]
+        parts: Any = indexers[0].indices if indexers else [jax.ds(0, size) for size in self.shape]
         is_slice = [hasattr(part, "stride") for part in parts]
         if is_slice != sorted(is_slice):
             raise Unsupported("an index after a slice")

@@ -29,7 +29,8 @@ def translate(code: Code, closed: Any, arguments: Sequence[Any]) -> list[Any]:
 
     def read(variable: Any) -> Any:
         if isinstance(variable, Literal):
-            return arrays.constants(code, variable.val, variable.aval.dtype)
+            kind: Any = variable.aval
+            return arrays.constants(code, variable.val, kind.dtype)
         return known[variable]
 
     for equation in jaxpr.eqns:
