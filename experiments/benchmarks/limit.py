@@ -41,7 +41,8 @@ def our_cost(job, repeats):
     flow, state = flow.with_tangents(state, 1)
     packing = Packing.of(state)
     kernel, table = kernel_for(flow, packing, 1, jax.devices("cpu")[0]), packing.pack(state)
-    seconds = min(timeit.repeat(lambda: kernel(table), number=1, repeat=repeats))
+    reports = np.empty((LANES, kernel.reporting.columns))
+    seconds = min(timeit.repeat(lambda: kernel(table, reports), number=1, repeat=repeats))
     return seconds / (LANES * flow.block * 6)  # Tsit5 evaluates six times a step
 
 

@@ -26,8 +26,8 @@ def test_neither_company_nor_threads_change_a_bit(name):
     assert len(set(crowd.regime)) >= 3
     chosen = np.r_[np.unique(crowd.regime, return_index=True)[1], 299, 150][::-1]
     few = label(model, [points[index] for index in chosen], [START] * len(chosen))
-    for ours, theirs in zip(few, crowd.take(chosen), strict=True):
-        np.testing.assert_array_equal(ours, theirs)
+    for ours, theirs in zip(few, crowd, strict=True):
+        np.testing.assert_array_equal(ours, theirs[chosen])
 
 
 def test_float32_mostly_agrees():

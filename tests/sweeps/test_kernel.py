@@ -53,15 +53,16 @@ def first_block(name, tangents, axes=None, **options):
 )
 def test_both_kernels_give_the_same_blocks(name, axes, options):
     flow, packing, reporting, table = first_block(name, 1, axes, horizon=1e6, **options)
+
+    def third_report(kernel):
+        lanes, reports = table.copy(), np.empty((len(table), reporting.columns))
+        for _ in range(3):
+            kernel(lanes, reports)
+        return reporting.records(reports)
+
     with linear.on_host():
-        kernels = (
-            NativeKernel(flow, packing, reporting),
-            xla_kernel.XlaKernel(flow, packing, reporting, CPU),
-        )
-        ours, theirs = (
-            [kernel(lanes) for _ in range(3)][-1]
-            for kernel, lanes in zip(kernels, (table, table.copy()), strict=True)
-        )
+        ours = third_report(NativeKernel(flow, packing, reporting))
+        theirs = third_report(xla_kernel.XlaKernel(flow, packing, reporting, CPU))
     # Rounding changes the choice of an adaptive step, and so where the block ends.
     accuracy = 0.02 if flow.adaptive else 1e-7
     for field in ("t", "z", "low", "high", "growth"):

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import chaosplane as cp
-from chaosplane.attractors.outcome import Outcome
+from chaosplane.attractors.outcome import Outcome, pending_outcomes
 from chaosplane.models.load import model_from_text
 from chaosplane.sweeps.multistart import count_outcomes, random_starts
 
@@ -71,7 +71,7 @@ def test_more_starts_extend_the_same_list():
 )
 def test_what_counts_as_another_outcome(runs, expected):
     regime, period, low, high = np.array(runs, dtype=float).T
-    outcome = Outcome.pending(len(runs), 1, 1)._replace(
+    outcome = Outcome.of(pending_outcomes(len(runs), 1, 1))._replace(
         regime=regime,
         period=period,
         minimum=low[:, None],

@@ -6,7 +6,7 @@ import numpy as np
 
 from chaosplane.attractors.cycles import Ruler
 from chaosplane.attractors.evidence import Evidence
-from chaosplane.attractors.outcome import Outcome
+from chaosplane.attractors.outcome import pending_outcomes
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import at_stable_equilibrium
 from chaosplane.attractors.rule import decide, take_block, verdict_layout
@@ -20,56 +20,53 @@ from chaosplane.native.loop import Rows
 from chaosplane.native.record import Record
 
 
-def review(
-    evidence: Evidence, slots: np.ndarray, terms: np.ndarray, reports: np.ndarray
-) -> np.ndarray:
-    """Add the report of a block to each slot's evidence, and return the verdicts."""
-    verdicts = np.zeros(len(slots), verdict_layout(evidence.coordinates.size))
-    _apply(take_block, evidence, slots, terms, verdicts, reports)
-    if len(asked := np.flatnonzero(verdicts["may_rest"])):
-        last = verdicts["last"][asked]
-        verdicts["rests"][asked] = at_stable_equilibrium(evidence, slots[asked], last)
-    _apply(decide, evidence, slots, terms, verdicts)
-    for lane in np.flatnonzero(verdicts["may_be_torus"] & ~verdicts["new_observed"]):
-        ruler = Ruler(verdicts["weight"][lane], verdicts["noise"][lane])
-        if fills_a_torus(evidence.sections(slots[lane]), ruler):
-            verdicts["regime"][lane] = Regime.QUASI_PERIODIC
-    if len(asked := np.flatnonzero(verdicts["may_be_stiff"])):
-        slots = slots[asked]
-        p, y = evidence.parameters[slots].T, evidence.values(evidence.z[slots]).T
-        stiff = is_held_back(evidence.system, p, y, evidence.t[slots], evidence.h[slots])
-        verdicts["effort"][asked] += stiff
-    return verdicts
+class Judge:
+    """For the points of one flow, whose `terms` it has."""
 
+    def __init__(self, evidence: Evidence, terms: np.ndarray) -> None:
+        self._evidence, self._terms = evidence, terms
+        self._loops: dict[Callable[..., None], Callable[..., None]] = {}
 
-def describe(
-    evidence: Evidence, slots: np.ndarray, terms: np.ndarray, verdicts: np.ndarray
-) -> Outcome:
-    """The outcomes of points whose verdicts gave a label."""
-    records = Outcome.pending_records(
-        len(slots), evidence.coordinates.size, evidence.roots.shape[1]
-    )
-    _apply(summarise, evidence, slots, terms, verdicts, records)
-    outcome = Outcome.of(records)
-    outcome.spectrum[:] = -np.sort(-outcome.spectrum)
-    outcome.lle[:] = outcome.spectrum[:, 0]
-    return outcome
+    def review(self, slots: np.ndarray, reports: np.ndarray) -> np.ndarray:
+        """Add the report of a block to each slot's evidence, and return the verdicts."""
+        evidence = self._evidence
+        verdicts = np.zeros(len(slots), verdict_layout(evidence.coordinates.size))
+        self._apply(take_block, slots, verdicts, reports)
+        if len(asked := verdicts["may_rest"].nonzero()[0]):
+            last = verdicts["last"][asked]
+            verdicts["rests"][asked] = at_stable_equilibrium(evidence, slots[asked], last)
+        self._apply(decide, slots, verdicts)
+        for lane in (verdicts["may_be_torus"] & ~verdicts["new_observed"]).nonzero()[0]:
+            ruler = Ruler(verdicts["weight"][lane], verdicts["noise"][lane])
+            if fills_a_torus(evidence.sections(slots[lane]), ruler):
+                verdicts["regime"][lane] = Regime.QUASI_PERIODIC
+        if len(asked := verdicts["may_be_stiff"].nonzero()[0]):
+            slots = slots[asked]
+            p, y = evidence.parameters[slots].T, evidence.values(evidence.z[slots]).T
+            stiff = is_held_back(evidence.system, p, y, evidence.t[slots], evidence.h[slots])
+            verdicts["effort"][asked] += stiff
+        return verdicts
 
+    def describe(self, slots: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
+        """The records of the outcomes of points whose verdicts gave a label."""
+        size, exponents = self._evidence.coordinates.size, self._evidence.roots.shape[1]
+        outcomes = pending_outcomes(len(slots), size, exponents)
+        self._apply(summarise, slots, verdicts, outcomes)
+        if exponents > 1:
+            outcomes["spectrum"] = -np.sort(-outcomes["spectrum"])
+        outcomes["lle"] = outcomes["spectrum"][:, 0]
+        return outcomes
 
-def _apply(
-    part: Callable[..., None],
-    evidence: Evidence,
-    slots: np.ndarray,
-    terms: np.ndarray,
-    *others: np.ndarray,
-) -> None:
-    layouts = tuple(records.dtype for records in (evidence.records, terms, *others))
-    lanes = np.arange(len(slots))
-    _compiled(part, evidence.coordinates, layouts)(
-        Rows(evidence.records, slots),
-        Rows(terms, 0 * lanes),
-        *(Rows(records, lanes) for records in others),
-    )
+    def _apply(self, part: Callable[..., None], slots: np.ndarray, *others: np.ndarray) -> None:
+        evidence, lanes = self._evidence, np.arange(len(slots))
+        if part not in self._loops:
+            layouts = tuple(records.dtype for records in (evidence.records, self._terms, *others))
+            self._loops[part] = _compiled(part, evidence.coordinates, layouts)
+        self._loops[part](
+            Rows(evidence.records, slots),
+            Rows(self._terms, 0 * lanes),
+            *(Rows(records, lanes) for records in others),
+        )
 
 
 @shared

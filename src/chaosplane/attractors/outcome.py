@@ -28,23 +28,13 @@ class Outcome(NamedTuple):
     refined: np.ndarray  # the step that was asked for proved too coarse; not stored
 
     @classmethod
-    def pending(cls, points: int, states: int, exponents: int) -> "Outcome":
-        return cls.of(cls.pending_records(points, states, exponents))
-
-    @classmethod
     def of(cls, records: np.ndarray) -> "Outcome":
         return cls(*(records[name] for name in cls._fields))
 
-    @staticmethod
-    def pending_records(points: int, states: int, exponents: int) -> np.ndarray:
-        return _pending_record(states, exponents).repeat(points)
 
-    def take(self, points: np.ndarray) -> "Outcome":
-        return Outcome(*(values[points] for values in self))
-
-    def put(self, points: np.ndarray, other: "Outcome") -> None:
-        for values, new in zip(self, other, strict=True):
-            values[points] = new
+def pending_outcomes(points: int, states: int, exponents: int) -> np.ndarray:
+    """A record for each point, with the fields of Outcome."""
+    return _pending_record(states, exponents).repeat(points)
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
-from chaosplane.attractors.outcome import Outcome
+from chaosplane.attractors.outcome import Outcome, pending_outcomes
 from chaosplane.flows.method import Method
 from chaosplane.models.system import System
 from chaosplane.sweeps.lanes import Lanes
@@ -23,7 +23,7 @@ _BATCH_STRIDE = 2**32
 @dataclass
 class _Batch(Generic[Key]):
     key: Key
-    outcome: Outcome
+    outcomes: np.ndarray
     missing: int
 
 
@@ -59,7 +59,7 @@ class _Feed(Generic[Key]):
             self._points = make_points()
             states, count = self._points.start.shape
             self._tickets = number * _BATCH_STRIDE + np.arange(count)
-            self.open[number] = _Batch(key, Outcome.pending(count, states, self._exponents), count)
+            self.open[number] = _Batch(key, pending_outcomes(count, states, self._exponents), count)
             return True
         self.exhausted = True
         return False
@@ -71,11 +71,13 @@ def label_batches(
     batches: Iterable[tuple[Key, Callable[[], Points]]],
     devices: Sequence[Any],
     on_progress: Callable[[int], None] | None = None,
+    total: float = np.inf,
 ) -> Generator[tuple[Key, Outcome], None, None]:
     """Label each batch of points, with one thread for each entry of `devices`.
 
     Batches are yielded as they finish. Lanes are refilled across batches, so none idles at the
-    end of one. Closing the generator stops the workers after their current block.
+    end of one. Closing the generator stops the workers after their current block. The `total`
+    number of points, if known, lets a small sweep be shared among all the threads.
     """
     feed, stop = _Feed(batches, method.exponents), threading.Event()
     # Bounded, so that a slow store holds the workers back and memory stays flat.
@@ -84,7 +86,7 @@ def label_batches(
     def work(device: Any) -> None:
         try:
             with jax.enable_x64(True), jax.default_device(device), np.errstate(all="ignore"):
-                lanes = Lanes(system, method, device)
+                lanes = Lanes(system, method, device, share=total / len(devices))
                 while not stop.is_set() and (lanes.busy or not feed.exhausted):
                     feed.fill(lanes)
                     for report in lanes.advance(more_coming=not feed.exhausted):
@@ -114,12 +116,12 @@ def label_batches(
 
 
 def _file(
-    batches: dict[int, _Batch[Key]], tickets: np.ndarray, outcome: Outcome
+    batches: dict[int, _Batch[Key]], tickets: np.ndarray, outcomes: np.ndarray
 ) -> Iterable[tuple[Key, Outcome]]:
     numbers, places = np.divmod(tickets, _BATCH_STRIDE)
     for number in np.unique(numbers):
         batch, mine = batches[number], np.flatnonzero(numbers == number)
-        batch.outcome.put(places[mine], outcome.take(mine))
+        batch.outcomes.put(places[mine], outcomes.take(mine))
         batch.missing -= len(mine)
         if not batch.missing:
-            yield batch.key, batches.pop(number).outcome
+            yield batch.key, Outcome.of(batches.pop(number).outcomes)

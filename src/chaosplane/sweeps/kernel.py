@@ -27,9 +27,10 @@ class Kernel(Protocol):
     """
 
     group: int
+    reporting: Packing
 
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        """Advance the lanes by one block, in place, and return a report of each."""
+    def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
+        """Advance the lanes by one block, in place, and fill in a report of each."""
 
 
 class NativeKernel:
@@ -37,13 +38,12 @@ class NativeKernel:
         dynamics = flow.dynamics
         registers = 2 if dynamics.size * (1 + dynamics.tangents) <= _FEW_ROWS else 1
         self.group = registers * register_bits() // (8 * np.dtype(dynamics.precision).itemsize)
-        self._report, layouts = reporting.layout, (packing.layout, reporting.layout)
+        self.reporting, layouts = reporting, (packing.layout, reporting.layout)
         self._loop = compile_loop(functools.partial(run_block, flow), layouts, self.group, flow)
 
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        lanes, reports = np.arange(len(table)), np.empty(len(table), self._report)
+    def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
+        lanes = np.arange(len(table))
         self._loop(Rows(table, lanes), Rows(reports, lanes))
-        return reports
 
 
 @shared

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 
 from chaosplane.attractors.evidence import Evidence, evidence_layout
-from chaosplane.attractors.judge import describe, review
-from chaosplane.attractors.outcome import Outcome
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.watch import start_watch
 from chaosplane.flows.flow import Flow, State
@@ -17,20 +15,23 @@ from chaosplane.sweeps.cohort import Cohort
 from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.xla_kernel import GPU_WIDTH, is_wide
 
-# For a CPU and for a GPU: the lanes, how many are admitted at once, and the bytes of evidence.
-_POOL = {False: (2048, 512, 2**28), True: (3 * GPU_WIDTH, GPU_WIDTH, 2**31)}
+# For a CPU and for a GPU: the lanes, how many are admitted at once, and the bytes that their
+# evidence may fill, and as many for their states.
+_POOL = {False: (3072, 512, 2**28), True: (3 * GPU_WIDTH, GPU_WIDTH, 2**31)}
+_SMALLEST_INTAKE = 64
 
 
 class Lanes:
-    def __init__(self, system: System, method: Method, device: Any) -> None:
+    def __init__(self, system: System, method: Method, device: Any, share: float) -> None:
         self._system, self._method, self._device = system, method, device
-        most, self._intake, memory = _POOL[is_wide(device)]
-        fitting = memory // evidence_layout(len(system.states), method.exponents).itemsize
+        most, intake, self._memory = _POOL[is_wide(device)]
+        fitting = self._memory // evidence_layout(len(system.states), method.exponents).itemsize
         capacity = int(np.clip(fitting, 32, most))
+        self._intake = int(min(intake, capacity // 3, max(_SMALLEST_INTAKE, np.ceil(share))))
         self._evidence = Evidence(system, method, capacity)
         self._tickets = np.full(capacity, -1)
         self._cohorts: dict[Flow, Cohort] = {}
-        self._finished: list[tuple[np.ndarray, Outcome]] = []
+        self._finished: list[tuple[np.ndarray, np.ndarray]] = []
 
     @property
     def busy(self) -> bool:
@@ -38,8 +39,10 @@ class Lanes:
 
     @property
     def room(self) -> int:
-        """How many points to admit now. Taking few at a time shares a small grid among workers."""
-        return min(self._intake, int((self._tickets < 0).sum()))
+        """How many points to admit now. Enough to be worth a turn, and few enough to share a grid."""
+        if sum(cohort.bytes_in_use for cohort in self._cohorts.values()) > self._memory:
+            return 0
+        return self._intake if np.count_nonzero(self._tickets < 0) >= self._intake else 0
 
     def admit(self, tickets: np.ndarray, parameters: np.ndarray, start: np.ndarray) -> None:
         slots, evidence = np.flatnonzero(self._tickets < 0)[: len(tickets)], self._evidence
@@ -48,11 +51,10 @@ class Lanes:
         evidence.effort[slots], evidence.failed_t[slots] = 0, np.nan
         self._launch(slots)
 
-    def advance(self, more_coming: bool) -> list[tuple[np.ndarray, Outcome]]:
+    def advance(self, more_coming: bool) -> list[tuple[np.ndarray, np.ndarray]]:
         """Run one block, and return the tickets and outcomes of the points that it settled."""
-        patient = more_coming and self.room > 0
         for cohort in list(self._cohorts.values()):
-            if moved := cohort.run(patient):
+            if moved := cohort.run(patient=more_coming):
                 self._review(cohort, *moved)
         finished, self._finished = self._finished, []
         return finished
@@ -67,34 +69,36 @@ class Lanes:
 
     def _join(self, flow: Flow, slots: np.ndarray, state: State) -> None:
         if flow not in self._cohorts:
-            self._cohorts[flow] = Cohort(flow, self._method, Packing.of(state), self._device)
+            self._cohorts[flow] = Cohort(
+                flow, self._method, Packing.of(state), self._evidence, self._device
+            )
         self._cohorts[flow].join(slots, state)
 
     def _review(
         self, cohort: Cohort, slots: np.ndarray, table: np.ndarray, reports: np.ndarray
     ) -> None:
-        evidence, packing = self._evidence, cohort.packing
-        verdicts = review(evidence, slots, cohort.terms, reports)
-        for name in ("fading", "tolerance"):
-            packing.field(table, name)[:] = verdicts[name]
+        evidence, records = self._evidence, cohort.packing.records(table)
+        verdicts = cohort.judge.review(slots, reports)
+        records["fading"], records["tolerance"] = verdicts["fading"], verdicts["tolerance"]
         if len(lanes := np.flatnonzero(verdicts["new_observed"])):
             z, observed = evidence.z[slots[lanes]].T, evidence.observed[slots[lanes]]
             for name, rows in start_watch(cohort.flow, z, observed).items():
-                packing.field(table, name)[lanes] = rows.T
+                records[name][lanes] = rows.T
 
         again = verdicts["effort"] > 0
         done = (verdicts["regime"] != Regime.PENDING) & ~again
         ripe = verdicts["needs_tangent"] & ~again
-        if again.any():
-            evidence.effort[slots[again]] += verdicts["effort"][again]
-            self._launch(slots[again])
         if done.any():
-            outcome = describe(evidence, slots[done], cohort.terms, verdicts.compress(done))
-            self._finished.append((self._tickets[slots[done]], outcome))
+            outcomes = cohort.judge.describe(slots[done], verdicts.compress(done))
+            self._finished.append((self._tickets[slots[done]], outcomes))
             self._tickets[slots[done]] = -1
         if ripe.any():
-            state = packing.unpack(table[ripe])
+            state = cohort.packing.unpack(table[ripe])
             flow, state = cohort.flow.with_tangents(state, self._method.exponents)
             self._join(flow, slots[ripe], state)
-        staying = ~(again | done | ripe)
-        cohort.add(slots[staying], table[staying])
+        restarting = slots[again]
+        if len(leaving := np.flatnonzero(again | done | ripe)):
+            cohort.release(leaving)
+        if len(restarting):
+            evidence.effort[restarting] += verdicts["effort"][again]
+            self._launch(restarting)

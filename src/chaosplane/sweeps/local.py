@@ -18,7 +18,8 @@ def label_locally(
 ) -> Generator[tuple[Tile, Values]]:
     """Yield the values of each tile as it finishes; `on_progress` counts finished runs."""
     batches = ((tile, job.part(tile).runs) for tile in tiles)
-    outcomes = label_batches(job.model._system, job.method, batches, devices, on_progress)
+    total = job.grid.size * job.runs_per_point
+    outcomes = label_batches(job.model._system, job.method, batches, devices, on_progress, total)
     with closing(outcomes):
         for tile, outcome in outcomes:
             yield tile, job.part(tile).values(outcome)

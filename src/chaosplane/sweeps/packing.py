@@ -1,4 +1,4 @@
-"""The named arrays of many lanes as one table (lane, column), which is cheap to regroup."""
+"""The named arrays of many lanes as one table (lane, column)."""
 
 import math
 from collections.abc import Mapping
@@ -34,9 +34,12 @@ class Packing:
 
     def pack(self, state: State) -> np.ndarray:
         table = np.empty((len(state["t"]), self.columns))
+        self.fill(table, state)
+        return table
+
+    def fill(self, table: np.ndarray, state: State) -> None:
         for name, rows in self.unpack(table).items():
             rows[...] = state[name]
-        return table
 
     def unpack(self, table: Any) -> State:
         """On the host these are views, so writing to them changes the table."""
@@ -46,6 +49,6 @@ class Packing:
             state[name], begin = rows[begin:end].reshape(*shape, len(table)), end
         return state
 
-    def field(self, table: np.ndarray, name: str) -> np.ndarray:
-        """A view of one array, with the lanes first."""
-        return table.view(self.layout)[name][:, 0]
+    def records(self, table: np.ndarray) -> np.ndarray:
+        """A view whose fields have the lanes first."""
+        return table.view(self.layout)[:, 0]

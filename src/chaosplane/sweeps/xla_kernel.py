@@ -91,7 +91,7 @@ def _as_one_function(run: Callable) -> jax.stages.Wrapped:
 
 class XlaKernel:
     def __init__(self, flow: Flow, packing: Packing, reporting: Packing, device: Any) -> None:
-        self._reporting = reporting
+        self.reporting = reporting
         if is_wide(device):
             self._width = self.group = gpu_width(packing.columns + reporting.columns, device)
         else:
@@ -100,14 +100,12 @@ class XlaKernel:
         run = _in_groups(jax.jit(block_function(flow, packing, reporting)), self.group)
         self._compiled = _compile(run, (self._width, packing.columns), device)
 
-    def __call__(self, table: np.ndarray) -> np.ndarray:
-        reports = np.empty((len(table), self._reporting.columns))
+    def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
         for begin in range(0, len(table), self._width):
             part, count = slice(begin, begin + self._width), min(self._width, len(table) - begin)
             padded = table[begin + np.minimum(np.arange(self._width), count - 1)]
             results = self._compiled(padded, np.int32(-(-count // self.group)))
             table[part], reports[part] = (np.asarray(result)[:count] for result in results)
-        return reports.view(self._reporting.layout)[:, 0]
 
 
 def _compile(run: jax.stages.Wrapped, shape: tuple[int, int], device: Any) -> Callable:
