@@ -39,7 +39,7 @@ class Lanes:
 
     @property
     def room(self) -> int:
-        """How many points to admit now. Enough to be worth a turn, and few enough to share a grid."""
+        """How many points to admit now: enough to be worth a turn, or none."""
         if sum(cohort.bytes_in_use for cohort in self._cohorts.values()) > self._memory:
             return 0
         return self._intake if np.count_nonzero(self._tickets < 0) >= self._intake else 0
