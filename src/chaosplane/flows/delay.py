@@ -40,6 +40,7 @@ class DelayFlow(Flow):
     stretches: ClassVar[int] = 4
     extended: ClassVar[tuple[str, ...]] = ("z", "lagged", "newest", "ring")
     stored: ClassVar[tuple[str, ...]] = ("ring",)
+    sorted_by: ClassVar[str | None] = "age"
 
     @property
     def widest(self) -> float:

@@ -47,6 +47,8 @@ class Flow(ABC):
     extended: ClassVar[tuple[str, ...]]
     # Arrays so long that a block changes them in place. Inside it they are JAX's Refs.
     stored: ClassVar[tuple[str, ...]] = ()
+    # Lanes that agree in this array read the same places in those, which is faster side by side.
+    sorted_by: ClassVar[str | None] = None
     # The share of its reach below which a population that is not rooted is no longer resolved.
     floor: ClassVar[float] = 1e-4
     marked: ClassVar[int] = 4

@@ -96,16 +96,39 @@ def _transpose(
     code: Code, records: Sequence[Value], group: Value, columns: int, inward: bool
 ) -> None:
     """Copy between records, and a group in which the lanes of each column are adjacent."""
+    side = min(code.width, machine.register_bits() // 64, 2 ** (columns.bit_length() - 1))
+    vector = f"<{side} x i64>"
 
-    def copy_column(column: Value) -> None:
-        vector = code.pure("ptr", f"getelementptr [{code.width} x i64], {group}, {column}")
-        for lane, record in enumerate(records):
-            outer = code.pure("ptr", f"getelementptr i64, {record}, {column}")
-            inner = _after(code, vector, 8 * lane)
-            source, target = (outer, inner) if inward else (inner, outer)
-            code.do(f"store {code.fresh('i64', f'load i64, {source}')}, {target}")
+    def copy_squares(column: Value) -> None:
+        # The last squares overlap those before them.
+        column = code.call("i64", "llvm.smin.i64", column, counter(columns - side))
+        block = code.pure("ptr", f"getelementptr [{code.width} x i64], {group}, {column}")
+        for first in range(0, code.width, side):
+            lanes = records[first : first + side]
+            outer = [code.pure("ptr", f"getelementptr i64, {record}, {column}") for record in lanes]
+            inner = [_after(code, block, 8 * (row * code.width + first)) for row in range(side)]
+            sources, targets = (outer, inner) if inward else (inner, outer)
+            rows = [code.fresh(vector, f"load {vector}, {source}, align 8") for source in sources]
+            for row, target in zip(_flipped(code, rows), targets, strict=True):
+                code.do(f"store {row}, {target}, align 8")
 
-    code.repeat(counter(columns), copy_column)
+    code.repeat(counter(columns), copy_squares, stride=side)
+
+
+def _flipped(code: Code, rows: list[Value]) -> list[Value]:
+    """The transpose of a square: riffle its upper and lower half, once for each bit of its side."""
+    side, half = len(rows), len(rows) // 2
+    orders = [
+        ", ".join(f"i32 {first + k}, i32 {side + first + k}" for k in range(half))
+        for first in (0, half)
+    ]
+    for _ in range(side.bit_length() - 1):
+        rows = [
+            code.pure(upper.type, f"shufflevector {upper}, {lower}, <{side} x i32> <{order}>")
+            for upper, lower in zip(rows[:half], rows[half:], strict=True)
+            for order in orders
+        ]
+    return rows
 
 
 class Loop:

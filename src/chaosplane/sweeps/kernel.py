@@ -35,7 +35,7 @@ class Kernel(Protocol):
 
 class NativeKernel:
     def __init__(self, flow: Flow, packing: Packing, reporting: Packing) -> None:
-        dynamics = flow.dynamics
+        dynamics, self._sorted_by, self._packing = flow.dynamics, flow.sorted_by, packing
         registers = 2 if dynamics.size * (1 + dynamics.tangents) <= _FEW_ROWS else 1
         self.group = registers * register_bits() // (8 * np.dtype(dynamics.precision).itemsize)
         self.reporting, layouts = reporting, (packing.layout, reporting.layout)
@@ -43,6 +43,9 @@ class NativeKernel:
 
     def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
         lanes = np.arange(len(table))
+        if self._sorted_by:
+            keys = self._packing.records(table)[self._sorted_by]
+            lanes = keys.reshape(len(table), -1).sum(axis=1).argsort()
         self._loop(Rows(table, lanes), Rows(reports, lanes))
 
 
