@@ -10,8 +10,7 @@ import chaosplane as cp
 from chaosplane.flows.method import Method
 from chaosplane.models.load import model_from_text
 from chaosplane.models.values import parameter_vector, start_vector
-from chaosplane.sweeps.engine import label_batches
-from chaosplane.sweeps.task import Points
+from chaosplane.sweeps.engine import Points, label_batches
 
 DATA = Path(__file__).parent / "data"
 

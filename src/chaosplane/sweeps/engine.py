@@ -4,7 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -13,11 +13,17 @@ from chaosplane.attractors.outcome import Outcome, pending_outcomes
 from chaosplane.flows.method import Method
 from chaosplane.models.system import System
 from chaosplane.sweeps.lanes import Lanes
-from chaosplane.sweeps.task import Points
 
 Key = TypeVar("Key")
 # A ticket is a batch's number times this, plus the point's place in the batch.
 _BATCH_STRIDE = 2**32
+
+
+class Points(NamedTuple):
+    """Points to label, in float64."""
+
+    parameters: np.ndarray  # (parameter, point)
+    start: np.ndarray  # (state, point)
 
 
 @dataclass

@@ -13,10 +13,10 @@ from chaosplane.flows.solvers import solver_name
 from chaosplane.models.model import Model
 from chaosplane.models.values import start_vector
 from chaosplane.sweeps.dataset import FORMAT_VERSION, Layout, Values
+from chaosplane.sweeps.engine import Points
 from chaosplane.sweeps.grid import Grid, Tile
 from chaosplane.sweeps.multistart import count_outcomes, random_starts, survival_share
 from chaosplane.sweeps.start import starts_for
-from chaosplane.sweeps.task import Points
 
 LIBRARIES = ("chaosplane", "jax", "jaxlib", "diffrax", "numpy", "xarray", "zarr")
 

@@ -2,18 +2,13 @@
 
 import numpy as np
 
+from chaosplane.attractors.likeness import Attractors, alike
 from chaosplane.attractors.outcome import Outcome
 from chaosplane.attractors.regime import Regime
 
 SEED = 20_240_001
 DECADES = 1.0  # populations start within this many powers of ten of the model's start
 REACH = 2.0  # other states start within this multiple of it, on either side of 0
-
-# Two runs lie on different attractors if, in some state, they differ by more than this share of
-# the attractor's width, plus RESOLUTION of the state's size.
-CYCLE_GAP = 0.1
-APERIODIC_GAP = 0.25
-RESOLUTION = 1e-3
 
 
 def random_starts(start: np.ndarray, populations: bool, count: int) -> np.ndarray:
@@ -34,29 +29,11 @@ def survival_share(runs: Outcome) -> np.ndarray:
 
 def count_outcomes(runs: Outcome, start: np.ndarray, populations: bool) -> np.ndarray:
     """For runs (point, start, ...), how many decided runs resemble no earlier one; at least 1."""
-    # A state that decays to 0 has no size of its own, unlike a population that survives.
     least_size = 0.0 if populations else 0.1 * np.where(start == 0, 1, np.abs(start))
     count = np.zeros(len(runs.regime), dtype=np.int32)
+    reached = Attractors(*(getattr(runs, name) for name in Attractors._fields))
     for index in range(runs.regime.shape[1]):
-        run = Outcome(*(field[:, index, None] for field in runs))
-        earlier = Outcome(*(field[:, :index] for field in runs))
-        seen = _alike(run, earlier, least_size).any(axis=1)
+        run, earlier = reached.at(np.s_[:, index, None]), reached.at(np.s_[:, :index])
+        seen = alike(run, earlier, least_size).any(axis=1)
         count += ~seen & (runs.regime[:, index] != Regime.UNDECIDED)
     return np.maximum(count, 1)
-
-
-def _alike(a: Outcome, b: Outcome, least_size: np.ndarray | float) -> np.ndarray:
-    with np.errstate(invalid="ignore", over="ignore"):  # diverged runs hold NaN or infinity
-        width = np.maximum(a.maximum - a.minimum, b.maximum - b.minimum)
-        size = np.maximum(np.maximum(a.maximum, b.maximum), -np.minimum(a.minimum, b.minimum))
-        noise = RESOLUTION * np.maximum(size, least_size)
-        # A cycle's mean depends on where the run stopped; chaos reaches its extremes rarely.
-        extremes = np.maximum(np.abs(a.minimum - b.minimum), np.abs(a.maximum - b.maximum))
-        apart = np.where(
-            np.isin(a.regime, [Regime.CHAOS, Regime.QUASI_PERIODIC])[..., None],
-            np.abs(a.mean - b.mean) > APERIODIC_GAP * width + noise,
-            extremes > CYCLE_GAP * width + noise,
-        )
-    differs = (a.extinct != b.extinct) | (apart & ~a.extinct)
-    same_attractor = (a.period == b.period) & ~differs.any(axis=-1)
-    return (a.regime == b.regime) & (same_attractor | (a.regime == Regime.DIVERGED))
