@@ -41,11 +41,6 @@ def by_xla(function, inputs):
         return np.asarray(jax.jit(jax.vmap(function))(inputs))
 
 
-@pytest.fixture(autouse=True)
-def no_cache(monkeypatch):
-    monkeypatch.setattr(build, "_cache_path", lambda key: None)
-
-
 def everything(xp, x):
     a, b = x[0], x[1]
     of_one = (

@@ -15,6 +15,8 @@ from chaosplane.models.tree import Node, fold, node
 
 
 class ExpressionSystem(DeclaredSystem):
+    is_pure_data = True
+
     def __init__(self, spec: Spec, populations: bool) -> None:
         states, parameters = list(spec.equations), list(spec.parameters)
         scope = Scope(states, parameters, spec.definitions, spec.xppaut_names)

@@ -26,6 +26,8 @@ class System(ABC):
     populations: bool
     autonomous: bool
     fractional: bool
+    is_pure_data: bool = False
+    """Otherwise it may read variables that change, and its code must not outlive the process."""
 
     @abstractmethod
     def field(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:

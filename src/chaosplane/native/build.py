@@ -48,9 +48,12 @@ def shared(build: Callable[..., Result]) -> Callable[..., Result]:
 def compile_loop(
     function: Callable[..., None], layouts: Sequence[np.dtype], width: int, identity: Any
 ) -> Loop:
-    """Raises Unsupported. The repr of `identity` must tell this function from every other."""
-    library.symbols()
-    path = _cache_path((identity, [layout.descr for layout in layouts], width))
+    """Raises Unsupported.
+
+    The code is kept on disk if it has an `identity`, whose repr must tell it from all other code.
+    """
+    key = identity, [layout.descr for layout in layouts], width, library.symbols()
+    path = None if identity is None else _cache_path(key)
     object_file = _read(path)
     if object_file is None:
         traced = trace(function, layouts, width)
@@ -84,7 +87,7 @@ def _toolchain() -> tuple[Any, ...]:
     """All that decides the code, but for the function itself."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return digest, jax.__version__, llvmlite.__version__, machine.processor(), library.symbols()
+    return digest, jax.__version__, llvmlite.__version__, machine.processor()
 
 
 def _cache_path(key: Any) -> Path | None:

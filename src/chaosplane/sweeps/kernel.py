@@ -39,7 +39,8 @@ class NativeKernel:
         registers = 2 if dynamics.size * (1 + dynamics.tangents) <= _FEW_ROWS else 1
         self.group = registers * register_bits() // (8 * np.dtype(dynamics.precision).itemsize)
         self.reporting, layouts = reporting, (packing.layout, reporting.layout)
-        self._loop = compile_loop(functools.partial(run_block, flow), layouts, self.group, flow)
+        identity = flow if dynamics.system.is_pure_data else None
+        self._loop = compile_loop(functools.partial(run_block, flow), layouts, self.group, identity)
 
     def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
         lanes = np.arange(len(table))
