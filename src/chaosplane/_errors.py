@@ -17,6 +17,6 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
-    hint = f"did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
+    hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
-    return InputError(f"unknown {kind} {name!r}; {hint}(choices: {listed or 'none'})")
+    return InputError(f"unknown {kind} {name!r}{hint} (choices: {listed or 'none'})")

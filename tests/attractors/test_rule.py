@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from written import model, names, textbook
+from written import label, model, names, textbook
 
 import chaosplane as cp
 
@@ -169,3 +169,33 @@ def test_van_der_pol(mu, solver):
     ds = cp.sweep(oscillator, solver=solver)
     assert names(ds.regime) == ["limit_cycle"]
     assert float(ds.cycle_time) == pytest.approx({10: 19.0784, 1000: 1614.40}[mu], rel=1e-3)
+
+
+def test_a_ratio_of_equals_is_exactly_one():
+    switch = model({"x": "if(a/b >= 1)then(1)else(2) - x"}, {"x": 0.5}, {"a": 1, "b": 1})
+    equal = [{"a": value, "b": value} for value in np.linspace(0.1, 3, 64)]
+    outcome = label(switch, equal, [None] * 64)
+    assert set(names(outcome.regime)) == {"stable"}
+    np.testing.assert_allclose(outcome.mean, 1)
+
+
+def test_a_maximum_shorter_than_a_step_does_not_hide_a_forced_cycle():
+    equations = {
+        "N": "6.283185*N*(1 - N/(1 + 0.72766*sin(2*pi*t))) - 12.56637*N*P/(0.280851 + N)",
+        "P": "12.56637*N*P/(0.280851 + N) - 6.283185*P",
+    }
+    ds = cp.sweep(model(equations, {"N": 0.5, "P": 0.2}, populations=True))
+    assert int(ds.period) == 2
+    assert float(ds.cycle_time) == pytest.approx(2, abs=1e-3)
+
+
+def test_flat_maxima_lose_no_cycles_to_the_tighter_tolerance():
+    equations = {
+        "x": "x*(1 - x^2 - y^2) - y",
+        "y": "y*(1 - x^2 - y^2) + x",
+        "z": "k*(tanh(s*x) - z)",
+    }
+    saturating = model(equations, {"x": 1, "y": 0, "z": 0}, {"k": 1, "s": 1})
+    axes = {"k": np.linspace(3, 60, 8), "s": np.linspace(10, 50, 8)}
+    twice, once = (cp.sweep(saturating, axes, rtol=rtol).period == 1 for rtol in (None, 1e-6))
+    assert twice.sum() >= once.sum() > 16

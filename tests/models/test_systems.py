@@ -246,3 +246,9 @@ def test_loading_needs_no_jax_and_gives_one_fingerprint_in_every_process():
     )
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert output.split() == [load_model("fear-coe-delay")._fingerprint, "False"]
+
+
+@pytest.mark.parametrize("index", [2, -3])
+def test_an_index_past_the_states_is_refused(index):
+    with pytest.raises(ValueError, match=rf"reads y\[{index}\].*y\[0\] to y\[1\]"):
+        Model(lambda t, y, p: [y[-1], -y[index]], start={"a": 1.0, "b": 1.0})

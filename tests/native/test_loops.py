@@ -89,6 +89,7 @@ IDIOMS = {
     "scan": lambda y: jax.lax.scan(lambda a, x: (a + x, a * x), y[0], y, reverse=True)[1],
     "smooth": lambda y: jax.nn.sigmoid(y) + jax.nn.relu(y) + jax.scipy.special.erf(y),
     "whole": lambda y: (3 * y).astype(int) // 2 % 3 + jnp.clip(y, -1, 1) + (y > 0).any(),
+    "links": lambda y: 1.0 * ((MATRIX > 0) @ (y > 0)) + (1e30 * y).astype(int) / 1e18,
     "tangent": lambda y: jax.jvp(lambda x: x[0] * x / (1 + abs(x) ** 1.5), (y,), (y[::-1],))[1],
 }
 
@@ -105,6 +106,7 @@ def test_what_users_write_gives_the_values_of_xla(idiom, width):
     "function",
     [
         jnp.sort,
+        lambda y: jnp.outer(jnp.outer(y, y**2).ravel(), jnp.arange(6000.0)).sum(axis=1),
         lambda y: y[y[0].astype(int)],
         lambda y: jax.lax.while_loop(lambda x: x[0] < 3, lambda x: x + 1, y),
         lambda y: jnp.ones((40, 40)) @ jnp.resize(y, 40),

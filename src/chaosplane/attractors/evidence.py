@@ -36,6 +36,7 @@ def evidence_layout(size: int, exponents: int) -> np.dtype:
         *((name, float, (size,)) for name in ("start", "z", "recent", "top")),
         *((name, bool, (size,)) for name in ("absent", "fading")),
         ("has_cycled", bool),
+        ("trial_laps", int),  # how long it may stay at the tighter tolerance; 0 until it tries
         # As they were when the point was last judged.
         ("window_whole", bool),
         ("window_begin", float, (3,)),

@@ -40,6 +40,12 @@ class Exponents(NamedTuple):
         """Positive enough to rule out a cycle for now, if not yet to prove chaos."""
         return self.is_positive(TRANSIENT_GROWTH / 2)
 
+    def is_calm(self) -> Any:
+        """The tangent has been followed for a while, and has hardly grown."""
+        return (self.batches >= _FEWEST_BATCHES) & (
+            self.value[0] * self.duration < TRANSIENT_GROWTH / 2
+        )
+
     def is_precise(self, regular: bool) -> Any:
         count = len(self.value)
         allowed = jnp.maximum(_RELATIVE_ERROR * abs(self.value), _ERROR_A_LAP * self.lap_rate)

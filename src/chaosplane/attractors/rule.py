@@ -16,7 +16,13 @@ from chaosplane.attractors.extinction import find_fading
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import is_quiet, is_still
 from chaosplane.attractors.run import Run
-from chaosplane.attractors.schedule import confirms_again, is_over, transient_is_over
+from chaosplane.attractors.schedule import (
+    is_over,
+    may_tighten,
+    tighten,
+    transient_is_over,
+    trial_is_over,
+)
 from chaosplane.attractors.torus import keeps_its_swing
 from chaosplane.attractors.trouble import find_trouble, may_be_stiff
 from chaosplane.native.record import Record, when
@@ -34,7 +40,8 @@ def verdict_layout(size: int) -> np.dtype:
     fields: list[Any] = [
         ("regime", int),  # PENDING if the point must run on
         ("period", int),
-        ("effort", int),  # to add, if it must start again
+        ("effort", int),  # to add; it then starts again
+        ("restarts", bool),  # even with no more effort
         ("fading", float, (size,)),  # for the flow's row of that name, like the next
         ("tolerance", float),
         ("weight", float, (size,)),  # of its Ruler, like the next
@@ -120,9 +127,12 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     # or has taken a dying population for a survivor.
     stale = measuring & terms.always_measures & (periodic & ~run.has_cycled | newly_fading)
     stale &= ~last & ~(stable & terms.autonomous)
-    again = periodic & ~last & confirms_again(run, terms)
+    # A cycle must hold at a tighter tolerance too. That also steadies a maximum that comes and
+    # goes, and so keeps a calm orbit from repeating.
+    calm = measuring & ~stable & ~periodic & exponents.is_calm()
+    tightens = (periodic | calm & (run.laps >= _CHAOS_LAPS)) & ~last & may_tighten(run, terms)
     regime = _first_that_holds(
-        (again | stale | waits & ~last, Regime.PENDING),
+        (tightens | stale | waits & ~last, Regime.PENDING),
         # A forced orbit can sit on an unstable solution that it was started on.
         (measured & stable & measuring & exponents.is_positive(), Regime.UNDECIDED),
         (stable, Regime.STABLE),
@@ -135,12 +145,17 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     verdict.regime, verdict.period = regime, jnp.where(periodic, suggested, 0)
     verdict.weight, verdict.noise = ruler
     _aim_watch(run, terms, verdict, moving)
-    verdict.may_be_torus = irregular & ~stale & _may_be_torus(run, terms, ruler, last)
+    verdict.may_be_torus = irregular & ~stale & ~tightens & _may_be_torus(run, terms, ruler, last)
     run.has_cycled |= periodic
-    run.tolerance = jnp.where(again, terms.cycle_tolerance, run.tolerance)
-    run.laps = jnp.where(again, 0, run.laps)
-    when(again | stale, run.clear_spans)
+    when(calm & trial_is_over(run, terms), lambda: _give_up_trial(run, terms, verdict))
+    when(tightens, lambda: tighten(run, terms, suggested))
+    when(stale, run.clear_spans)
     return suggested > 0
+
+
+def _give_up_trial(run: Run, terms: Record, verdict: Record) -> None:
+    """Flat maxima can defeat the trial. A cycle that held before it is then found again."""
+    run.tolerance, verdict.restarts = terms.tolerance, run.has_cycled
 
 
 def _first_that_holds(*cases: tuple[Any, Regime]) -> Any:

@@ -24,6 +24,7 @@ _HOPELESS_STEPS = 2**27
 _GENERAL_SOLVER_SHARE = 1 / 8
 # The usual tolerance hides shallow maxima, and shifts narrow windows.
 _CYCLE_TOLERANCE = 1e-8
+_TRIAL_LAPS = 128
 
 
 def _latest_tangent(method: Method) -> float:
@@ -55,6 +56,7 @@ def terms_of(flow: Flow, method: Method) -> np.ndarray:
         measuring=flow.dynamics.tangents > 0,
         adaptive=flow.adaptive,
         may_turn_implicit=flow.adaptive and not flow.general_solver,
+        tolerance=method.tolerance,
         cycle_tolerance=_cycle_tolerance(flow, method),
         step_is_given=method.step is not None and not flow.adaptive,
         has_transient=method.transient is not None,
@@ -75,10 +77,20 @@ def transient_is_over(run: Run, terms: Record, cycling: Any) -> Any:
     return (run.t >= terms.latest_tangent) | enough & ~terms.has_transient
 
 
-def confirms_again(run: Run, terms: Record) -> Any:
-    """Whether a cycle must hold at a tighter tolerance too. That needs steps to spare."""
+def may_tighten(run: Run, terms: Record) -> Any:
+    """A point tries the tighter tolerance once, if it has steps to spare."""
     affordable = 4 * run.blocks * terms.block < terms.most_steps
-    return (run.tolerance > terms.cycle_tolerance) & affordable
+    return (run.trial_laps == 0) & (terms.cycle_tolerance < terms.tolerance) & affordable
+
+
+def tighten(run: Run, terms: Record, period: Any) -> None:
+    run.tolerance, run.trial_laps = terms.cycle_tolerance, _TRIAL_LAPS + 8 * period
+    run.laps = 0
+    run.clear_spans()
+
+
+def trial_is_over(run: Run, terms: Record) -> Any:
+    return (run.tolerance < terms.tolerance) & (run.laps >= run.trial_laps)
 
 
 def is_over(run: Run, terms: Record, report: Record) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 from chaosplane.attractors.cycles import FEWEST_LAPS, Ruler
 from chaosplane.attractors.run import Run
 
+_NEIGHBOURS = 4
+
 
 def keeps_its_swing(run: Run, ruler: Ruler) -> Any:
     swing = (run.window_high - run.window_low) * ruler.weight
@@ -28,8 +30,10 @@ def _rotates(sections: np.ndarray, noise: float) -> bool:
     # A cycle that is still settling never comes back to where it was, and a spiral shrinks.
     half = count // 2
     blocks = distance[:half, :half], distance[half:, half:], distance[:half, half:]
-    now, then, across = (np.median(block.min(axis=1)) for block in blocks)
-    recurs = across < 3 * now and abs(now - then) < 0.1 * now
+    now, across = (np.median(block.min(axis=1)) for block in blocks[::2])
+    # The gaps between the points of a rotation come in three sizes, so one neighbour is too few.
+    size, former = (np.median(np.sort(block)[:, :_NEIGHBOURS].sum(axis=1)) for block in blocks[:2])
+    recurs = across < 3 * now and abs(size - former) < 0.1 * size
 
     # After some laps a rotation misses its start, and after as many more it misses by as much
     # again. In a cascade of doublings, or in thin bands of chaos, the misses turn back and forth.

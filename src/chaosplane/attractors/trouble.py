@@ -59,6 +59,7 @@ def find_trouble(run: Run, report: Record) -> tuple[Any, Any]:
 
 def may_be_stiff(run: Run, regime: Any) -> Any:
     slow = (regime == Regime.PENDING) & (run.blocks == _STIFF_BLOCKS) & (run.laps < 4)
+    slow &= ~run.has_cycled
     gave_up = (regime == Regime.UNDECIDED) & (run.blocks > jnp.maximum(8 * run.laps, _STIFF_BLOCKS))
     return slow | gave_up
 

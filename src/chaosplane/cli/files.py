@@ -66,8 +66,6 @@ def save_figure(
     if not files:
         return
 
-    import matplotlib
-
     from chaosplane.plots.figure import plot
 
     if isinstance(flags, MapFlags):
@@ -75,7 +73,6 @@ def save_figure(
         options |= {"variables": variables, "palette": flags.palette, "curves": flags.curves}
     figure = plot(ds, state=flags.state, **options)
     for file in files:
-        # Journals ask for TrueType fonts, and matplotlib's default is Type 3.
-        with writing(file), matplotlib.rc_context({"pdf.fonttype": 42}):
+        with writing(file):
             file.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(file, dpi=flags.dpi)

@@ -59,7 +59,7 @@ class RunFlags:
     horizon: Annotated[float | None, _run("The most time for a point.", metavar="TIME")] = None
     rtol: Annotated[float | None, _run("The solver's relative tolerance.", metavar="X")] = None
     step: Annotated[
-        float | None, _run("The step of a delay or fractional model.", metavar="TIME")
+        float | None, _run("The fixed step; for an ODE, the largest.", metavar="TIME")
     ] = None
     solver: Annotated[str | None, _run("A Diffrax solver, such as Kvaerno5.", metavar="NAME")] = (
         None

@@ -30,6 +30,7 @@ _SOLVER_OPTIONS = ("rtol", "step", "solver")
 _PER_STATE = ("minimum", "mean", "maximum")
 # Under feedback the error decays at the gain's rate, so this many of its time constants suffice.
 _DECAY_TIMES = 10.0
+_READABLE_SWINGS = 100
 
 
 def orbit(
@@ -88,12 +89,13 @@ def orbit(
 
     point = sweep(model, progress=False, **options)
     chosen = {name: options[name] for name in ("start", *_SOLVER_OPTIONS)}
-    t_end = t_end or _time_to_show(point)
+    whole, t_end = t_end is not None, t_end or _time_to_show(point)
     path = integrate(model, t_end, params=params, samples=samples, control=gains, **chosen)
     _write_csv(path, table)
     label, *evidence = describe_point(point)
     heading = "Regime" if gains is None else "Regime without feedback"
-    save_figure(path.assign_attrs(label=f"{heading}: {label}"), figures, drawing)
+    shown = path if whole else _readable_end(path)
+    save_figure(shown.assign_attrs(label=f"{heading}: {label}"), figures, drawing)
     if as_json:
         ending = dict(zip(model.states, path["y"].values[-1], strict=True))
         files = {"csv": table, "figures": figures}
@@ -123,13 +125,27 @@ def orbit_of_point(model: "Model", point: "xr.Dataset") -> "xr.Dataset":
     p, y = make_job(model, axes, params=options["params"], start=options["start"]).runs()
     chosen = {name: options[name] for name in _SOLVER_OPTIONS}
     params = dict(zip(model.parameters, p[:, 0], strict=True))
-    return integrate(model, _time_to_show(point), params=params, start=y[:, 0].tolist(), **chosen)
+    path = integrate(model, _time_to_show(point), params=params, start=y[:, 0].tolist(), **chosen)
+    return _readable_end(path)
 
 
 def _time_to_show(point: "xr.Dataset") -> float:
     """The time that the label took; a point that is pending, or failed at once, has none."""
     time = float(point["time"])
     return time if time > 0 else 1000.0
+
+
+def _readable_end(path: "xr.Dataset") -> "xr.Dataset":
+    """The last part of an orbit that swings too often to be drawn whole."""
+    first = 0
+    for y in path["y"].values.T:
+        # Rounding noise on a state at rest is no swing.
+        visible = abs(y[1:] - y[:-1]) > 1e-6 * abs(y[1:])
+        rises = (y[1:] > y[:-1])[visible]
+        maxima = visible.nonzero()[0][1:][rises[:-1] & ~rises[1:]]
+        if len(maxima) > 2 * _READABLE_SWINGS:
+            first = max(first, maxima[-_READABLE_SWINGS])
+    return path.isel(time=slice(first, None))
 
 
 def _label_report(model: "Model", point: "xr.Dataset") -> dict[str, Any]:

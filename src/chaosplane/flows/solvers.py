@@ -18,7 +18,7 @@ _NAMES = (
 
 
 class UnrolledTsit5(diffrax.AbstractAdaptiveSolver):
-    """Tsitouras' 5(4) pair with its stages written out, which XLA runs faster than a loop.
+    """Tsitouras' 5(4) pair with its stages written out, which compiles to faster code.
 
     The solver state is the slope at the current point.
     """

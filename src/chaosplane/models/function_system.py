@@ -106,9 +106,29 @@ class FunctionSystem(DeclaredSystem):
                 f"{call} failed with {type(error).__name__}: {cause}; it must use jax.numpy "
                 "(jnp.where in place of `if`), y[i] for a state and p['name'] for a parameter"
             ) from error
+        self._check_indices(traced.jaxpr)
         self.autonomous = not dce_jaxpr(traced.jaxpr, [True])[1][0]
         code = re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(traced.jaxpr))
         return code, [np.asarray(constant).tobytes() for constant in traced.consts]
+
+    def _check_indices(self, jaxpr: Any) -> None:
+        """JAX reads the last state for an index past it, the usual slip from R or MATLAB."""
+        from jax.extend.core import Literal
+
+        # It leaves a literal index to be wrapped at run time only if that is out of range.
+        wrapped = {
+            step.outvars[0]: step.invars[1].val
+            for step in jaxpr.eqns
+            if step.primitive.name == "select_n" and isinstance(step.invars[1], Literal)
+        }
+        count = len(self.states)
+        for step in jaxpr.eqns:
+            if step.primitive.name == "dynamic_slice" and step.invars[0] is jaxpr.invars[1]:
+                index = None if isinstance(step.invars[1], Literal) else wrapped.get(step.invars[1])
+                if index is not None and not -count <= index < count:
+                    raise InputError(
+                        f"rhs reads y[{index}], but the states are y[0] to y[{count - 1}]"
+                    )
 
     def _probe(self, y: np.ndarray, p: np.ndarray) -> tuple[list[bool], list[str]]:
         """Whether each derivative vanishes with its own state, and some values of the function.

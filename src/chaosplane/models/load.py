@@ -56,7 +56,8 @@ def _from_file(path: Path, populations: bool | None) -> Model:
     if not os.path.exists(path):
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"there is no model file {str(path)!r}; check the path")
-        raise unknown_name("model", str(path), builtin_names())
+        files = (f"{path}{suffix}" for suffix in (".toml", ".ode"))
+        raise unknown_name("model", str(path), [*filter(os.path.exists, files), *builtin_names()])
     with located(printable(path.name)):
         text, guessed = read_text(path)
         spec, notes = read_ode(text) if _is_xppaut(path) else (read_toml(text), [])

@@ -52,13 +52,16 @@ ALIASES = {"ln": "log", "flr": "floor", "heaviside": "heav", "pow": "^"} | {
 
 _LARGEST_MULTIPLIED_POWER = 64
 
+QUICK_DIVISION = "times_reciprocal"
+"""Shares one costly division with the derivative and other quotients, but a/a may not be 1."""
+
 
 def apply(xp: Any, op: str, *args: Any) -> Any:
     """The value of an operation. Constants arrive as Python floats, which keep float32 float32."""
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*args)
-    if op == "/":
-        return np.divide(*args) if xp is np else _quotient()(*args)
+    if op in ("/", QUICK_DIVISION):
+        return np.divide(*args) if xp is np else _quotient(exact=op == "/")(*args)
     if op == "^":
         return _power(xp, *args)
     if op in _TESTS:
@@ -76,21 +79,24 @@ def apply(xp: Any, op: str, *args: Any) -> Any:
 
 
 @functools.cache
-def _quotient() -> Callable[..., Any]:
+def _quotient(exact: bool) -> Callable[..., Any]:
     """Division whose derivative reuses the quotient, in two operations where JAX's takes five."""
     import jax
     from jax.custom_derivatives import SymbolicZero
 
+    def value(top: Any, bottom: Any) -> Any:
+        return top / bottom if exact else top * (1 / bottom)
+
     def derivative(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[Any, Any]:
         (top, bottom), (of_top, of_bottom) = values, changes
-        quotient = top / bottom
+        quotient, reciprocal = value(top, bottom), 1 / bottom
         if isinstance(of_bottom, SymbolicZero):
-            return quotient, of_top / bottom
+            return quotient, of_top * reciprocal
         if isinstance(of_top, SymbolicZero):
-            return quotient, -quotient * of_bottom / bottom
-        return quotient, (of_top - quotient * of_bottom) / bottom
+            return quotient, -quotient * of_bottom * reciprocal
+        return quotient, (of_top - quotient * of_bottom) * reciprocal
 
-    divide = jax.custom_jvp(lambda top, bottom: top / bottom)
+    divide = jax.custom_jvp(value)
     divide.defjvp(derivative, symbolic_zeros=True)
     return divide
 

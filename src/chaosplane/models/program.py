@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from chaosplane.models.operations import apply
+from chaosplane.models.operations import QUICK_DIVISION, apply
 from chaosplane.models.tree import Node, walk
+
+# A switch, a root or a logarithm can turn the last bit of a quotient into another equation.
+_FORGIVING = {"+", "-", "*", "/", "neg", "sin", "cos"}
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,18 @@ class Program:
     def run(self, xp: Any, leaf: Callable[[str, Any], Any]) -> list[Any]:
         """The outputs, given `leaf(kind, index)` for states, parameters, lags and time."""
         values: list[Any] = []
+        quick = all(self._forgives_rounding(op, args) for op, args, _ in self.steps if args)
         for op, args, value in self.steps:
             if args:
+                op = QUICK_DIVISION if quick and op == "/" else op
                 values.append(apply(xp, op, *(values[index] for index in args)))
             else:
                 values.append(value if op == "number" else leaf(op, value))
         return [values[index] for index in self.outputs]
+
+    def _forgives_rounding(self, op: str, args: tuple[int, ...]) -> bool:
+        kind, _, exponent = self.steps[args[-1]]
+        return op in _FORGIVING or op == "^" and kind == "number" and exponent % 1 == 0
 
     def of_parameters(self, p: np.ndarray) -> np.ndarray:
         """The outputs of a program that reads only parameters: (parameter, ...) to (out, ...)."""

@@ -147,6 +147,8 @@ class Scope:
             if key[:cut] in self._values and key[cut:] in self._values:
                 product = f"{key[:cut]}*{key[cut:]}"
                 raise InputError(f"unknown name {name!r}; declare it, or write {product!r}")
+        if name == "e":
+            raise InputError("unknown name 'e'; declare it, or write exp(x) for e^x")
         raise unknown_name("name", name, self._names)
 
     def _call(self, call: Node, args: list[Node]) -> Node:

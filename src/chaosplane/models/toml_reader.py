@@ -62,6 +62,8 @@ def _check_layout(document: Document) -> None:
     for key, value in data.items():
         with located(document.where("", key, "top level")):
             if key not in (*_KEYS, *_TABLES):
+                if key.lower().startswith("init"):
+                    raise InputError(f"unknown table {key[:NAME_LENGTH]!r}; call it [start]")
                 kind, known = ("table", _TABLES) if isinstance(value, Mapping) else ("key", _KEYS)
                 raise unknown_name(kind, key[:NAME_LENGTH], known)
             if key in _TABLES and not isinstance(value, Mapping):

@@ -23,6 +23,8 @@ def _are_known_integers(*values: Value) -> bool:
 
 
 def binary(name: str, code: Code, a: Value, b: Value) -> Value:
+    if a.dtype == BOOL and name == "add":
+        name = "or"  # as in a product of boolean matrices
     if _are_known_integers(a, b):
         return code.constant(getattr(operator, f"__{name}__")(a.number, b.number), a.dtype)
     return code.pure(a.dtype, f"{f'f{name} contract' if _is_float(a) else name} {a}, {b.text}")
@@ -60,18 +62,22 @@ def convert(code: Code, value: Value, new_dtype: Any, **_: Any) -> Value:
         return code.constant(value.number, new)
     if new == BOOL:
         return compare("ne", code, value, code.constant(0, old))
+    if old.kind + new.kind == "fi":
+        return code.call(new, f"llvm.fptosi.sat.{_suffix(code, new)}.{_suffix(code, old)}", value)
     wider = new.itemsize > old.itemsize
     name = {
         "ff": "fpext" if wider else "fptrunc",
         "ii": "sext" if wider else "trunc",
         "if": "sitofp",
-        "fi": "fptosi",
         "bf": "uitofp",
         "bi": "zext",
     }.get(old.kind + new.kind)
-    result = code.pure(new, f"{name} {value} to {code.type(new)}")
-    # An integer that is out of range is then merely wrong, not undefined.
-    return code.pure(new, f"freeze {result}") if name == "fptosi" else result
+    return code.pure(new, f"{name} {value} to {code.type(new)}")
+
+
+def _suffix(code: Code, dtype: np.dtype) -> str:
+    """What a type is called in the name of an intrinsic."""
+    return f"v{code.width}" * (code.width > 1) + f"{dtype.kind}{8 * dtype.itemsize}"
 
 
 def _reinterpret(code: Code, value: Value, new_dtype: Any) -> Value:
@@ -95,10 +101,7 @@ def _reciprocal(code: Code, value: Value) -> Value:
 def _divide(code: Code, a: Value, b: Value) -> Value:
     if not _is_float(a):
         return _by_integer("sdiv", code, a, b)
-    if b.number is not None:
-        return code.pure(a.dtype, f"fdiv {a}, {b.text}")
-    # A quotient and its derivative then share one division, which costs as much as ten products.
-    return multiply(code, a, _reciprocal(code, b))
+    return code.pure(a.dtype, f"fdiv {a}, {b.text}")
 
 
 def _remainder(code: Code, a: Value, b: Value) -> Value:
@@ -114,7 +117,7 @@ def _by_integer(name: str, code: Code, a: Value, b: Value) -> Value:
 
 def _integer_power(code: Code, base: Value, y: int) -> Value:
     if y < 0:
-        return _integer_power(code, _reciprocal(code, base), -y)
+        return _reciprocal(code, _integer_power(code, base, -y))
     if y < 2:
         return base if y else code.constant(1, base.dtype)
     root = _integer_power(code, base, y // 2)
@@ -141,8 +144,7 @@ def _sign(code: Code, value: Value) -> Value:
 
 
 def _intrinsic(name: str, code: Code, value: Value, **_: Any) -> Value:
-    lanes = f"v{code.width}" * (code.width > 1)
-    return code.call(value.dtype, f"llvm.{name}.{lanes}f{8 * value.dtype.itemsize}", value)
+    return code.call(value.dtype, f"llvm.{name}.{_suffix(code, value.dtype)}", value)
 
 
 def _library(name: str, code: Code, *values: Value, **_: Any) -> Value:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+# Code is written for each element of an array, so past this XLA's loops compile far sooner.
+_MOST_INSTRUCTIONS = 200_000
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _SCALAR_TYPES = {
     "float64": "double",
@@ -74,6 +76,8 @@ class Code:
         return Value(self.type(dtype), text, dtype, number)
 
     def do(self, instruction: str) -> None:
+        if self.width > 1 and len(self._lines) > _MOST_INSTRUCTIONS:
+            raise Unsupported("so many operations")
         self._lines.append(instruction)
 
     def fresh(self, kind: Any, instruction: str) -> Value:

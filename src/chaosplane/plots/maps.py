@@ -122,6 +122,7 @@ def _exponent_scale(values: np.ndarray, regime: np.ndarray) -> tuple[Normalize, 
     low = max(low, 0.2 * high)
     locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
     ticks = np.union1d(locator.tick_values(-low, 0), locator.tick_values(0, high))
+    ticks = ticks if growing.size else ticks[ticks <= 0]
     below, above = (values < -low).any(), (values > high).any()
     return TwoSlopeNorm(0.0, -low, high), {
         "ticks": ticks[(ticks >= -low) & (ticks <= high)],

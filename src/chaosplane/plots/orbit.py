@@ -69,7 +69,7 @@ def orbit_figure(ds: xr.Dataset, state: str | None) -> Figure:
     if "label" in ds.attrs:
         note = f"{ds.attrs['label']}. {note}".strip()
     handles = [
-        Line2D([], [], color="0.68", linewidth=1, label="first half of the run"),
+        Line2D([], [], color="0.68", linewidth=1, label="portrait: first half"),
         Line2D([], [], color=SERIES[0], linewidth=1, label="second half"),
         Line2D([], [], color=SERIES[1], linewidth=0, marker="o", markersize=3.5, label="end"),
     ]

@@ -39,7 +39,9 @@ class PaperFigure(Figure):
         """As matplotlib's, but at print resolution unless the user has chosen another."""
         if matplotlib.rcParams["savefig.dpi"] == "figure":
             options.setdefault("dpi", _PRINT_DPI)
-        super().savefig(*args, **options)
+        # Journals ask for TrueType fonts, and matplotlib's default is Type 3.
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
+            super().savefig(*args, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         image = io.BytesIO()

@@ -54,6 +54,7 @@ def control(
     if not isinstance(ds, xr.Dataset):
         ds = open_store(ds)
     check_format(ds, "the Dataset")
+    target = target.replace("-", "_") if isinstance(target, str) else target
     if not isinstance(target, str) or target not in TARGETS:
         raise unknown_name("target", target, TARGETS)
     if not (_is_finite(margin) and 0 <= margin < 1):

@@ -18,7 +18,7 @@ from chaosplane.sweeps.grid import Grid, Tile
 from chaosplane.sweeps.multistart import count_outcomes, random_starts, survival_share
 from chaosplane.sweeps.start import starts_for
 
-LIBRARIES = ("chaosplane", "jax", "jaxlib", "diffrax", "numpy", "xarray", "zarr")
+LIBRARIES = ("chaosplane", "jax", "jaxlib", "diffrax", "llvmlite", "numpy", "xarray", "zarr")
 
 
 @dataclass(frozen=True, eq=False)

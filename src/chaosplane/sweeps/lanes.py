@@ -48,7 +48,8 @@ class Lanes:
         slots, evidence = np.flatnonzero(self._tickets < 0)[: len(tickets)], self._evidence
         self._tickets[slots] = tickets
         evidence.parameters[slots], evidence.start[slots] = parameters.T, start.T
-        evidence.effort[slots], evidence.failed_t[slots] = 0, np.nan
+        evidence.effort[slots] = evidence.trial_laps[slots] = 0
+        evidence.failed_t[slots] = np.nan
         self._launch(slots)
 
     def advance(self, more_coming: bool) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -85,7 +86,7 @@ class Lanes:
             for name, rows in start_watch(cohort.flow, z, observed).items():
                 records[name][lanes] = rows.T
 
-        again = verdicts["effort"] > 0
+        again = (verdicts["effort"] > 0) | verdicts["restarts"]
         done = (verdicts["regime"] != Regime.PENDING) & ~again
         ripe = verdicts["needs_tangent"] & ~again
         if done.any():
