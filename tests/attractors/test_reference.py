@@ -8,10 +8,21 @@ from scipy.integrate import solve_ivp
 from written import DATA, label, names, textbook
 
 import chaosplane as cp
+from chaosplane.attractors.outcome import Outcome
 
 CLAIMS = json.loads((DATA / "regime_claims.json").read_text())
 # A row of cells: S stable, C chaos, a number the period, -w that w dies out, ? no firm answer.
 PLANES = json.loads((DATA / "planes.json").read_text())
+
+
+def typical_run(model, params=None, start=None, **options):
+    """Of nine runs whose starts differ by rounding, the one with the median exponent.
+
+    One chaotic run is a random draw, and another processor would draw another.
+    """
+    start = np.array(start or list(model.start.values()))
+    runs = label(model, [params] * 9, np.outer(1 + 1e-13 * np.arange(9), start), **options)
+    return Outcome(*(field[np.argsort(runs.lle)[4]] for field in runs))
 
 
 def cell(regime, period, extinct, states):
@@ -41,16 +52,17 @@ def test_plane(name):
 @pytest.mark.parametrize("name", sorted({claim["model"] for claim in CLAIMS}))
 def test_points_of_the_papers(name):
     model = cp.load_model(name)
-    claims = [claim for claim in CLAIMS if claim["model"] == name and "spectrum" not in claim]
-    outcome = label(model, *([claim[key] for claim in claims] for key in ("params", "start")))
-    for index, claim in enumerate(claims):
+    for claim in CLAIMS:
+        if claim["model"] != name or "spectrum" in claim:
+            continue
+        run = typical_run(model, claim["params"], claim["start"])
         if "regimes" in claim:
-            assert names(outcome.regime)[index] in claim["regimes"], claim
-            assert list(np.array(model.states)[outcome.extinct[index]]) == claim["extinct"], claim
-            assert outcome.period[index] == claim["period"] or len(claim["regimes"]) > 1, claim
+            assert names(run.regime)[0] in claim["regimes"], claim
+            assert list(np.array(model.states)[run.extinct]) == claim["extinct"], claim
+            assert run.period == claim["period"] or len(claim["regimes"]) > 1, claim
         # Where the reference leaves the label open, its exponent is only that of the first laps.
         if "lle" in claim and len(claim.get("regimes", "")) < 2:
-            assert outcome.lle[index] == pytest.approx(claim["lle"], abs=claim["tolerance"]), claim
+            assert run.lle == pytest.approx(claim["lle"], abs=claim["tolerance"]), claim
 
 
 def test_the_early_exponent_of_weak_fractional_chaos():
@@ -89,8 +101,8 @@ def test_a_cascade_of_doublings_holds_no_torus():
 
 @pytest.mark.parametrize("claim", [c for c in CLAIMS if "spectrum" in c], ids=lambda c: c["id"])
 def test_spectra_of_the_papers(claim):
-    ds = cp.sweep(claim["model"], params=claim["params"], start=claim["start"], exponents=3)
-    assert (abs(ds.spectrum.values - claim["spectrum"]) <= claim["tolerance"]).all(), ds.spectrum
+    run = typical_run(cp.load_model(claim["model"]), claim["params"], claim["start"], exponents=3)
+    assert (abs(run.spectrum - claim["spectrum"]) <= claim["tolerance"]).all(), run.spectrum
 
 
 @pytest.mark.parametrize(
@@ -101,10 +113,10 @@ def test_spectra_of_the_papers(claim):
     ],
 )
 def test_textbook_exponents(name, spectrum, tolerance):
-    largest, full = (cp.sweep(textbook(name), exponents=count) for count in (1, 3))
+    largest, full = (typical_run(textbook(name), exponents=count) for count in (1, 3))
     assert names(largest.regime) == names(full.regime) == ["chaos"]
     assert float(largest.lle) == pytest.approx(spectrum[0], abs=tolerance[0])
-    assert (abs(full.spectrum.values - spectrum) <= tolerance).all(), full.spectrum
+    assert (abs(full.spectrum - spectrum) <= tolerance).all(), full.spectrum
 
 
 def test_three_attractors_of_lorenz_84():
@@ -122,7 +134,7 @@ def test_mackey_glass():
     ds = cp.sweep(textbook("mackey-glass"), {"tau": [0, 2, 8, 17]})
     assert names(ds.regime) == ["stable", "stable", "limit_cycle", "chaos"]
     assert float(ds.lle[0]) == pytest.approx(-0.5, abs=1e-6)
-    assert float(ds.lle[-1]) == pytest.approx(0.0056, abs=0.001)
+    assert typical_run(textbook("mackey-glass"), {"tau": 17}).lle == pytest.approx(0.0056, abs=1e-3)
 
 
 def test_the_critical_delay():

@@ -127,7 +127,7 @@ class FunctionSystem(DeclaredSystem):
                 index = None if isinstance(step.invars[1], Literal) else wrapped.get(step.invars[1])
                 if index is not None and not -count <= index < count:
                     raise InputError(
-                        f"rhs reads y[{index}], but the states are y[0] to y[{count - 1}]"
+                        f"rhs reads y[{int(index)}], but the states are y[0] to y[{count - 1}]"
                     )
 
     def _probe(self, y: np.ndarray, p: np.ndarray) -> tuple[list[bool], list[str]]:
