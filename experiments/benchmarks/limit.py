@@ -14,6 +14,7 @@ import numpy as np
 import chaosplane as cp
 from chaosplane.attractors.watch import start_watch
 from chaosplane.flows.launch import launch
+from chaosplane.native.loop import Rows
 from chaosplane.sweeps.kernel import kernel_for
 from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.settings import make_job
@@ -40,9 +41,13 @@ def our_cost(job, repeats):
     state |= start_watch(flow, state["z"], np.full(LANES, 2))
     flow, state = flow.with_tangents(state, 1)
     packing = Packing.of(state)
-    kernel, table = kernel_for(flow, packing, 1, jax.devices("cpu")[0]), packing.pack(state)
-    reports = np.empty((LANES, kernel.reporting.columns))
-    seconds = min(timeit.repeat(lambda: kernel(table, reports), number=1, repeat=repeats))
+    kernel = kernel_for(flow, packing, 1, jax.devices("cpu")[0])
+    table, reports = (
+        Rows(np.empty((LANES, part.columns)), np.arange(LANES))
+        for part in (packing, kernel.reporting)
+    )
+    packing.fill(table.array, state)
+    seconds = min(timeit.repeat(lambda: kernel.advance(table, reports), number=1, repeat=repeats))
     return seconds / (LANES * flow.block * 6)  # Tsit5 evaluates six times a step
 
 

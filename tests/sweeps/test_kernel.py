@@ -15,9 +15,10 @@ from chaosplane.attractors.watch import report_shapes, start_watch
 from chaosplane.flows.launch import launch
 from chaosplane.models.operations import ARITY
 from chaosplane.native import build
+from chaosplane.native.loop import Loop, Rows
 from chaosplane.stability import linear
 from chaosplane.sweeps import xla_kernel
-from chaosplane.sweeps.kernel import NativeKernel, kernel_for
+from chaosplane.sweeps.kernel import kernel_for
 from chaosplane.sweeps.packing import Packing
 from chaosplane.sweeps.settings import make_job
 
@@ -34,12 +35,8 @@ def first_block(name, tangents, axes=None, **options):
     state |= start_watch(flow, state["z"], nothing)
     flow, state = flow.with_tangents(state, tangents) if tangents else (flow, state)
     packing = Packing.of(state)
-    return (
-        flow,
-        packing,
-        Packing.with_shapes(report_shapes(flow, tangents or 1)),
-        packing.pack(state),
-    )
+    packing.fill(table := np.empty((y.shape[1], packing.columns)), state)
+    return flow, packing, Packing.with_shapes(report_shapes(flow, tangents or 1)), table
 
 
 @pytest.mark.parametrize(
@@ -54,15 +51,15 @@ def first_block(name, tangents, axes=None, **options):
 def test_both_kernels_give_the_same_blocks(name, axes, options):
     flow, packing, reporting, table = first_block(name, 1, axes, horizon=1e6, **options)
 
-    def third_report(kernel):
+    def third_report(advance):
         lanes, reports = table.copy(), np.empty((len(table), reporting.columns))
         for _ in range(3):
-            kernel(lanes, reports)
+            advance(*(Rows(rows, np.arange(len(table))) for rows in (lanes, reports)))
         return reporting.records(reports)
 
     with linear.on_host():
-        ours = third_report(NativeKernel(flow, packing, reporting))
-        theirs = third_report(xla_kernel.XlaKernel(flow, packing, reporting, CPU))
+        ours = third_report(kernel_for(flow, packing, 1, CPU).advance)
+        theirs = third_report(xla_kernel.XlaBlock(flow, packing, reporting, CPU))
     # Rounding changes the choice of an adaptive step, and so where the block ends.
     accuracy = 0.02 if flow.adaptive else 1e-7
     for field in ("t", "z", "low", "high", "growth"):
@@ -73,7 +70,7 @@ def test_both_kernels_give_the_same_blocks(name, axes, options):
 @pytest.mark.parametrize("name", FLOWS)
 def test_the_built_in_flows_need_no_xla(name, precision):
     flow, packing, _, _ = first_block(name, 1, precision=precision)
-    assert isinstance(kernel_for(flow, packing, 1, CPU), NativeKernel)
+    assert isinstance(kernel_for(flow, packing, 1, CPU).advance, Loop)
 
 
 def test_nor_do_the_functions_of_a_model_file():
@@ -86,7 +83,7 @@ def test_nor_do_the_functions_of_a_model_file():
     flow, packing, _, _ = first_block(
         model({"x": " + ".join([*calls, "x^a"])}, {"x": 0.5}, {"a": 2}), 1
     )
-    assert isinstance(kernel_for(flow, packing, 1, CPU), NativeKernel)
+    assert isinstance(kernel_for(flow, packing, 1, CPU).advance, Loop)
 
 
 def test_a_function_that_only_xla_can_run_is_still_labelled():
@@ -97,7 +94,7 @@ def test_a_function_that_only_xla_can_run_is_still_labelled():
     table = cp.Model(spiral, start={"x": 0.1, "y": 0.0}, parameters={"a": 0.0})
     flow, packing, _, _ = first_block(table, 0)
     with linear.on_host():
-        assert isinstance(kernel_for(flow, packing, 1, CPU), xla_kernel.XlaKernel)
+        assert isinstance(kernel_for(flow, packing, 1, CPU).advance, xla_kernel.XlaBlock)
     ds = cp.sweep(table, {"a": [0.5, 2]})
     assert names(ds.regime) == ["stable", "limit_cycle"]
     np.testing.assert_allclose(ds["maximum"].sel(state="x"), [0, 2], atol=1e-4)

@@ -9,13 +9,14 @@ from chaosplane.attractors.evidence import Evidence
 from chaosplane.attractors.outcome import pending_outcomes
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import at_stable_equilibrium
-from chaosplane.attractors.rule import decide, take_block, verdict_layout
+from chaosplane.attractors.rule import decide, take_block
 from chaosplane.attractors.run import Run
 from chaosplane.attractors.summary import summarise
 from chaosplane.attractors.torus import fills_a_torus
 from chaosplane.attractors.trouble import is_held_back
 from chaosplane.flows.coordinates import Coordinates
 from chaosplane.native.build import for_each_record, shared
+from chaosplane.native.chain import Call
 from chaosplane.native.loop import Rows
 from chaosplane.native.record import Record
 
@@ -27,15 +28,21 @@ class Judge:
         self._evidence, self._terms = evidence, terms
         self._loops: dict[Callable[..., None], Callable[..., None]] = {}
 
-    def review(self, slots: np.ndarray, reports: np.ndarray) -> np.ndarray:
-        """Add the report of a block to each slot's evidence, and return the verdicts."""
+    def rule(self, slots: np.ndarray, verdicts: Rows, reports: Rows) -> list[Call]:
+        """The calls that add the report of a block to each slot's evidence, and judge it."""
+        return [
+            self._call(take_block, slots, verdicts, reports),
+            self._call(decide, slots, verdicts),
+        ]
+
+    def answer(self, slots: np.ndarray, verdicts: np.ndarray) -> None:
+        """Complete the verdicts that the rule gave."""
         evidence = self._evidence
-        verdicts = np.zeros(len(slots), verdict_layout(evidence.coordinates.size))
-        self._apply(take_block, slots, verdicts, reports)
         if len(asked := verdicts["may_rest"].nonzero()[0]):
             last = verdicts["last"][asked]
             verdicts["rests"][asked] = at_stable_equilibrium(evidence, slots[asked], last)
-        self._apply(decide, slots, verdicts)
+            verdicts["may_rest"] = False
+            self._call(decide, slots[asked], Rows(verdicts, asked)).run()
         for lane in (verdicts["may_be_torus"] & ~verdicts["new_observed"]).nonzero()[0]:
             ruler = Ruler(verdicts["weight"][lane], verdicts["noise"][lane])
             if fills_a_torus(evidence.sections(slots[lane]), ruler):
@@ -45,28 +52,25 @@ class Judge:
             p, y = evidence.parameters[slots].T, evidence.values(evidence.z[slots]).T
             stiff = is_held_back(evidence.system, p, y, evidence.t[slots], evidence.h[slots])
             verdicts["effort"][asked] += stiff
-        return verdicts
 
     def describe(self, slots: np.ndarray, verdicts: np.ndarray) -> np.ndarray:
         """The records of the outcomes of points whose verdicts gave a label."""
         size, exponents = self._evidence.coordinates.size, self._evidence.roots.shape[1]
         outcomes = pending_outcomes(len(slots), size, exponents)
-        self._apply(summarise, slots, verdicts, outcomes)
+        lanes = np.arange(len(slots))
+        self._call(summarise, slots, Rows(verdicts, lanes), Rows(outcomes, lanes)).run()
         if exponents > 1:
             outcomes["spectrum"] = -np.sort(-outcomes["spectrum"])
         outcomes["lle"] = outcomes["spectrum"][:, 0]
         return outcomes
 
-    def _apply(self, part: Callable[..., None], slots: np.ndarray, *others: np.ndarray) -> None:
-        evidence, lanes = self._evidence, np.arange(len(slots))
+    def _call(self, part: Callable[..., None], slots: np.ndarray, *others: Rows) -> Call:
+        evidence = self._evidence
+        arguments = Rows(evidence.records, slots), Rows(self._terms, 0 * slots), *others
         if part not in self._loops:
-            layouts = tuple(records.dtype for records in (evidence.records, self._terms, *others))
+            layouts = tuple(rows.array.dtype for rows in arguments)
             self._loops[part] = _compiled(part, evidence.coordinates, layouts)
-        self._loops[part](
-            Rows(evidence.records, slots),
-            Rows(self._terms, 0 * lanes),
-            *(Rows(records, lanes) for records in others),
-        )
+        return Call(self._loops[part], arguments)
 
 
 @shared

@@ -4,7 +4,6 @@ It is written for one point, and compiled. It comes in two halves, between which
 the equilibria of the points that are quiet.
 """
 
-import functools
 from typing import Any
 
 import jax.numpy as jnp
@@ -25,6 +24,7 @@ from chaosplane.attractors.schedule import (
 )
 from chaosplane.attractors.torus import keeps_its_swing
 from chaosplane.attractors.trouble import find_trouble, may_be_stiff
+from chaosplane.attractors.verdict import call_host_if_needed, runs_on, steer
 from chaosplane.native.record import Record, when
 
 # Chaos is not declared sooner, since transient chaos often ends in a cycle.
@@ -34,33 +34,11 @@ _TORUS_LAPS = 768
 _GLANCE = 8
 
 
-@functools.cache
-def verdict_layout(size: int) -> np.dtype:
-    """What is decided after one block. It starts as zeros."""
-    fields: list[Any] = [
-        ("regime", int),  # PENDING if the point must run on
-        ("period", int),
-        ("effort", int),  # to add; it then starts again
-        ("restarts", bool),  # even with no more effort
-        ("fading", float, (size,)),  # for the flow's row of that name, like the next
-        ("tolerance", float),
-        ("weight", float, (size,)),  # of its Ruler, like the next
-        ("noise", float),
-        ("last", bool),  # it can run no longer
-        ("due", bool),  # it is examined now
-        ("new_observed", bool),
-        ("needs_tangent", bool),
-        # Questions for the host, and the answer to the first.
-        *((name, bool) for name in ("may_rest", "may_be_torus", "may_be_stiff", "rests")),
-    ]
-    return np.dtype(fields, align=True)
-
-
 def take_block(run: Run, terms: Record, verdict: Record, report: Record) -> None:
-    verdict.regime, verdict.effort = regime, effort = find_trouble(run, report)
+    verdict.regime, verdict.effort = find_trouble(run, report)
     run.add_laps(report)
     verdict.last = last = is_over(run, terms, report)
-    due = run.add_block(report, last) & (regime == Regime.PENDING) & (effort == 0)
+    due = run.add_block(report, last) & runs_on(verdict)
     due &= last | (run.t >= terms.transient)
 
     def is_worth_a_look() -> Any:
@@ -78,8 +56,14 @@ def take_block(run: Run, terms: Record, verdict: Record, report: Record) -> None
 
 
 def decide(run: Run, terms: Record, verdict: Record) -> None:
+    """A point that may rest is passed over until the host has answered and cleared that."""
+    when(~verdict.may_rest, lambda: _decide(run, terms, verdict))
+    call_host_if_needed(verdict)
+
+
+def _decide(run: Run, terms: Record, verdict: Record) -> None:
     cycling = when(verdict.due, lambda: _examine(run, terms, verdict), False)
-    verdict.fading, verdict.tolerance = jnp.where(run.absent, -1.0, run.fading), run.tolerance
+    steer(verdict, fading=jnp.where(run.absent, -1.0, run.fading), tolerance=run.tolerance)
     verdict.may_be_stiff = terms.may_turn_implicit & may_be_stiff(run, verdict.regime)
 
     def start_measuring() -> None:
@@ -87,8 +71,8 @@ def decide(run: Run, terms: Record, verdict: Record) -> None:
         run.clear_spans()
         run.laps = jnp.where(terms.has_transient, 0, run.laps)
 
-    runs_on = (verdict.regime == Regime.PENDING) & (verdict.effort == 0)
-    when(runs_on & ~terms.measuring & transient_is_over(run, terms, cycling), start_measuring)
+    ripe = ~terms.measuring & transient_is_over(run, terms, cycling)
+    when(runs_on(verdict) & ripe, start_measuring)
 
 
 def _glances(run: Run) -> Any:

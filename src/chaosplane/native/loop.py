@@ -12,12 +12,21 @@ from chaosplane.native.memory import Memory
 from chaosplane.native.record import Record, fields_of
 from chaosplane.native.translate import translate
 
+_ALIGNMENT = 64
+
 
 class Rows(NamedTuple):
     """Some rows of an array, each of which holds one record."""
 
     array: np.ndarray
     chosen: np.ndarray
+
+    def addresses(self, record_size: int, count: int) -> tuple[int, int]:
+        array, chosen = self
+        # The compiled code trusts these addresses.
+        assert array.flags.c_contiguous and array.nbytes == record_size * len(array)
+        assert chosen.flags.c_contiguous and chosen.dtype == np.int64 and len(chosen) == count
+        return array.ctypes.data, chosen.ctypes.data
 
 
 def write_loop(traced: Any, layouts: Sequence[np.dtype], width: int) -> str:
@@ -135,17 +144,20 @@ class Loop:
     """Runs the object file of `write_loop`. Any number of threads may call it at once."""
 
     def __init__(self, object_file: bytes, layouts: Sequence[np.dtype], width: int) -> None:
-        self._loaded = machine.Loaded(object_file, 1 + 2 * len(layouts))
+        self._loaded = machine.Loaded(object_file, integers=1, pointers=1 + 2 * len(layouts))
+        self.address = self._loaded.address
         self._sizes = [layout.itemsize for layout in layouts]
         self._scratch = width * sum(self._sizes) if width > 1 else 0
 
     def __call__(self, *arguments: Rows) -> None:
-        count = len(arguments[0].chosen)
-        scratch = np.empty(self._scratch + 64, np.uint8)
-        pointers = [-(-scratch.ctypes.data // 64) * 64]
-        for (array, chosen), size in zip(arguments, self._sizes, strict=True):
-            # The compiled code trusts these addresses.
-            assert array.flags.c_contiguous and array.nbytes == size * len(array)
-            assert chosen.flags.c_contiguous and chosen.dtype == np.int64 and len(chosen) == count
-            pointers += array.ctypes.data, chosen.ctypes.data
-        self._loaded.call(count, *pointers)
+        count, scratch = len(arguments[0].chosen), self.new_scratch()
+        self._loaded.call(count, *self.pointers(scratch, arguments, count))
+
+    def new_scratch(self) -> np.ndarray:
+        return np.empty(self._scratch + _ALIGNMENT, np.uint8)
+
+    def pointers(self, scratch: np.ndarray, arguments: Sequence[Rows], count: int) -> list[int]:
+        pointers = [-(-scratch.ctypes.data // _ALIGNMENT) * _ALIGNMENT]
+        for rows, size in zip(arguments, self._sizes, strict=True):
+            pointers += rows.addresses(size, count)
+        return pointers

@@ -78,11 +78,12 @@ def assemble(text: str) -> bytes:
 
 
 class Loaded:
-    """The entry of an object file, a function of a count and pointers. It runs without the GIL."""
+    """The entry of an object file, a function of integers and pointers. It runs without the GIL."""
 
-    def __init__(self, object_file: bytes, pointers: int) -> None:
+    def __init__(self, object_file: bytes, integers: int, pointers: int) -> None:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
         self._engine.finalize_object()
-        signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * pointers)
-        self.call = signature(self._engine.get_function_address(ENTRY))
+        self.address: int = self._engine.get_function_address(ENTRY)
+        arguments = [ctypes.c_int64] * integers + [ctypes.c_void_p] * pointers
+        self.call = ctypes.CFUNCTYPE(None, *arguments)(self.address)

@@ -7,14 +7,19 @@ import numpy as np
 from chaosplane.attractors.evidence import Evidence
 from chaosplane.attractors.judge import Judge
 from chaosplane.attractors.schedule import stop_time, terms_of
+from chaosplane.attractors.verdict import blank_verdicts
 from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.method import Method
+from chaosplane.native.chain import Call, repeat_calls
+from chaosplane.native.loop import Rows
 from chaosplane.sweeps.kernel import kernel_for
 from chaosplane.sweeps.packing import Packing
 
 # A turn has a cost of its own, so a cohort of fewer lanes waits up to so many turns for company.
 _FEW_LANES = 128
 _PATIENCE = 8
+# The lanes times columns times blocks of a turn: about a tenth of a second, so Ctrl-C is heard.
+_TURN = 2**20
 
 
 class Cohort:
@@ -52,7 +57,7 @@ class Cohort:
         self._slots = self._slots[:count]
 
     def run(self, patient: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """Run a block of the first lanes, and return views of their slots, table and reports."""
+        """Run the first lanes. Returns views of their slots and table, and their verdicts."""
         count = len(self._slots)
         whole = count // self._kernel.group * self._kernel.group if count >= _FEW_LANES else 0
         self._turns_waited = 0 if whole or not count else self._turns_waited + 1
@@ -60,6 +65,20 @@ class Cohort:
             count = whole
         if not count:
             return None
-        self._turns_waited, table, reports = 0, self._table[:count], self._reports[:count]
-        self._kernel(table, reports)
-        return self._slots[:count], table, self._kernel.reporting.records(reports)
+        self._turns_waited, slots, table = 0, self._slots[:count], self._table[:count]
+        return slots, table, self._run_blocks(slots, table)
+
+    def _run_blocks(self, slots: np.ndarray, table: np.ndarray) -> np.ndarray:
+        records, kernel, lanes = self.packing.records(table), self._kernel, np.arange(len(table))
+        if self.flow.sorted_by:
+            lanes = records[self.flow.sorted_by].reshape(len(table), -1).sum(axis=1).argsort()
+        reports, verdicts = self._reports[: len(table)], Rows(blank_verdicts(records), lanes)
+        calls = [
+            Call(kernel.advance, (Rows(table, lanes), Rows(reports, lanes))),
+            *self.judge.rule(
+                slots[lanes], verdicts, Rows(kernel.reporting.records(reports), lanes)
+            ),
+        ]
+        repeat_calls(calls, verdicts, "needs_host", kernel.group, max(1, _TURN // table.size))
+        self.judge.answer(slots, verdicts.array)
+        return verdicts.array

@@ -6,6 +6,7 @@ import numpy as np
 
 from chaosplane.attractors.evidence import Evidence, evidence_layout
 from chaosplane.attractors.regime import Regime
+from chaosplane.attractors.verdict import STEERING
 from chaosplane.attractors.watch import start_watch
 from chaosplane.flows.flow import Flow, State
 from chaosplane.flows.launch import launch
@@ -53,7 +54,7 @@ class Lanes:
         self._launch(slots)
 
     def advance(self, more_coming: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Run one block, and return the tickets and outcomes of the points that it settled."""
+        """Give each cohort a turn, and return the tickets and outcomes of the settled points."""
         for cohort in list(self._cohorts.values()):
             if moved := cohort.run(patient=more_coming):
                 self._review(cohort, *moved)
@@ -76,11 +77,11 @@ class Lanes:
         self._cohorts[flow].join(slots, state)
 
     def _review(
-        self, cohort: Cohort, slots: np.ndarray, table: np.ndarray, reports: np.ndarray
+        self, cohort: Cohort, slots: np.ndarray, table: np.ndarray, verdicts: np.ndarray
     ) -> None:
         evidence, records = self._evidence, cohort.packing.records(table)
-        verdicts = cohort.judge.review(slots, reports)
-        records["fading"], records["tolerance"] = verdicts["fading"], verdicts["tolerance"]
+        for name in STEERING:
+            records[name] = verdicts[name]
         if len(lanes := np.flatnonzero(verdicts["new_observed"])):
             z, observed = evidence.z[slots[lanes]].T, evidence.observed[slots[lanes]]
             for name, rows in start_watch(cohort.flow, z, observed).items():

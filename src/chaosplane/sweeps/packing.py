@@ -32,11 +32,6 @@ class Packing:
     def columns(self) -> int:
         return self.layout.itemsize // 8
 
-    def pack(self, state: State) -> np.ndarray:
-        table = np.empty((len(state["t"]), self.columns))
-        self.fill(table, state)
-        return table
-
     def fill(self, table: np.ndarray, state: State) -> None:
         for name, rows in self.unpack(table).items():
             rows[...] = state[name]

@@ -12,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from chaosplane.attractors.watch import run_block
 from chaosplane.flows.flow import Flow
+from chaosplane.native.loop import Rows
 from chaosplane.native.record import Record
 from chaosplane.sweeps.packing import Packing
 
@@ -89,9 +90,8 @@ def _as_one_function(run: Callable) -> jax.stages.Wrapped:
     )
 
 
-class XlaKernel:
+class XlaBlock:
     def __init__(self, flow: Flow, packing: Packing, reporting: Packing, device: Any) -> None:
-        self.reporting = reporting
         if is_wide(device):
             self._width = self.group = gpu_width(packing.columns + reporting.columns, device)
         else:
@@ -100,12 +100,13 @@ class XlaKernel:
         run = _in_groups(jax.jit(block_function(flow, packing, reporting)), self.group)
         self._compiled = _compile(run, (self._width, packing.columns), device)
 
-    def __call__(self, table: np.ndarray, reports: np.ndarray) -> None:
-        for begin in range(0, len(table), self._width):
-            part, count = slice(begin, begin + self._width), min(self._width, len(table) - begin)
-            padded = table[begin + np.minimum(np.arange(self._width), count - 1)]
-            results = self._compiled(padded, np.int32(-(-count // self.group)))
-            table[part], reports[part] = (np.asarray(result)[:count] for result in results)
+    def __call__(self, table: Rows, reports: Rows) -> None:
+        for begin in range(0, len(table.chosen), self._width):
+            count = min(self._width, len(table.chosen) - begin)
+            padded = table.chosen[begin + np.minimum(np.arange(self._width), count - 1)]
+            results = self._compiled(table.array[padded], np.int32(-(-count // self.group)))
+            for (array, chosen), result in zip((table, reports), results, strict=True):
+                array[chosen[begin : begin + count]] = np.asarray(result)[:count]
 
 
 def _compile(run: jax.stages.Wrapped, shape: tuple[int, int], device: Any) -> Callable:
