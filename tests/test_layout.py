@@ -5,7 +5,7 @@ import pytest
 
 import chaosplane as cp
 
-BELOW = {"models": set(), "native": set(), "stability": {"models"}}
+BELOW = {"models": set(), "native": set(), "stability": {"models", "native"}}
 BELOW["flows"] = {"models", "stability"}
 BELOW["attractors"] = BELOW["flows"] | {"flows", "native"}
 BELOW["sweeps"] = BELOW["plots"] = BELOW["attractors"] | {"attractors"}

@@ -16,7 +16,7 @@ from chaosplane.flows.launch import launch
 from chaosplane.models.operations import ARITY
 from chaosplane.native import build
 from chaosplane.native.loop import Loop, Rows
-from chaosplane.stability import linear
+from chaosplane.stability.pointwise import on_host
 from chaosplane.sweeps import xla_kernel
 from chaosplane.sweeps.kernel import kernel_for
 from chaosplane.sweeps.packing import Packing
@@ -57,7 +57,7 @@ def test_both_kernels_give_the_same_blocks(name, axes, options):
             advance(*(Rows(rows, np.arange(len(table))) for rows in (lanes, reports)))
         return reporting.records(reports)
 
-    with linear.on_host():
+    with on_host():
         ours = third_report(kernel_for(flow, packing, 1, CPU).advance)
         theirs = third_report(xla_kernel.XlaBlock(flow, packing, reporting, CPU))
     # Rounding changes the choice of an adaptive step, and so where the block ends.
@@ -93,7 +93,7 @@ def test_a_function_that_only_xla_can_run_is_still_labelled():
 
     table = cp.Model(spiral, start={"x": 0.1, "y": 0.0}, parameters={"a": 0.0})
     flow, packing, _, _ = first_block(table, 0)
-    with linear.on_host():
+    with on_host():
         assert isinstance(kernel_for(flow, packing, 1, CPU).advance, xla_kernel.XlaBlock)
     ds = cp.sweep(table, {"a": [0.5, 2]})
     assert names(ds.regime) == ["stable", "limit_cycle"]
@@ -133,7 +133,7 @@ def test_a_long_history_narrows_the_lanes_to_fit_the_memory():
 )
 def test_kernels_lower_for_cuda(name, tangents, options):
     flow, packing, reporting, _ = first_block(name, tangents, **options)
-    with linear.on_host():
+    with on_host():
         table = jax.ShapeDtypeStruct((xla_kernel.GPU_WIDTH, packing.columns), np.float64)
         function = jax.jit(xla_kernel.block_function(flow, packing, reporting))
         text = jax.export.export(function, platforms=["cuda"])(table).mlir_module()

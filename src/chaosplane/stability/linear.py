@@ -1,8 +1,6 @@
 """The linearised equations of many points at once, by automatic differentiation."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.models.system import System
+from chaosplane.stability.pointwise import over_points
 
 
 class Linear(NamedTuple):
@@ -45,7 +44,7 @@ def linearise(system: System, p: np.ndarray, y: np.ndarray, t: Any = 0.0) -> Lin
     """The derivatives of the field at the states y (state, point), with a constant history."""
     n = len(system.states)
     times = np.broadcast_to(np.asarray(t, float), y.shape[1:])
-    columns = in_fixed_widths(_columns_kernel(system), n, y, p, times[None]).T
+    columns = over_points(_columns, system, (n + len(system.lags), n), y, p, times[None]).T
     return Linear(columns[:, :, :n], columns[:, :, n:], system.lags)
 
 
@@ -71,61 +70,17 @@ def value_and_columns(function: Callable[[Any], Any], x: Any) -> tuple[Any, Any]
     return jax.vmap(along, out_axes=(None, 0))(np.eye(len(x)))
 
 
-@contextmanager
-def on_host() -> Iterator[None]:
-    """Float64 on the CPU: these small, branching computations gain nothing from a GPU."""
-    with jax.enable_x64(True), jax.default_device("cpu"):
-        yield
-
-
-def quick_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `jax.jit`, in half the compile time, which outweighs the run time here."""
-    return jax.jit(function, compiler_options=_quick_options())
-
-
-@cache
-def _quick_options() -> dict[str, Any]:
-    options = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
-    try:
-        with on_host():
-            jax.jit(lambda x: x, compiler_options=options)(0.0)
-    except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
-        return {}
-    return options
-
-
-def in_fixed_widths(kernel: Callable[..., Any], states: int, *arrays: np.ndarray) -> np.ndarray:
-    """Run a kernel over the last axis of 2-D arrays, which it receives joined into one.
-
-    One width means one compilation, and the same arithmetic for a point whatever its company.
-    """
-    width = 128 if states <= 4 else 32 if states <= 16 else 8
-    joined = np.concatenate(arrays, dtype=float)
-    count = joined.shape[1]
-    padded = np.full((len(joined), max(1, -(-count // width)) * width), np.nan)
-    padded[:, :count] = joined
-    with on_host():
-        parts = [kernel(padded[:, i : i + width]) for i in range(0, padded.shape[1], width)]
-    return np.concatenate([np.asarray(part) for part in parts], axis=-1)[..., :count]
-
-
 def constant_history(system: System, y: Any) -> Sequence[Any]:
     """The delayed terms of a solution that rests at y."""
     return [y[state] for state in system.lags]
 
 
-@lru_cache(maxsize=64)
-def _columns_kernel(system: System) -> Callable[[Any], Any]:
+def _columns(system: System, joined: Any) -> Any:
     n = len(system.states)
+    y, p, t = list(joined[:n]), list(joined[n:-1]), joined[-1]
 
-    @quick_jit
-    def columns(joined: Any) -> Any:
-        y, p, t = list(joined[:n]), list(joined[n:-1]), joined[-1]
+    def field(x: Any) -> Any:
+        rows = list(x)
+        return jnp.stack(system.field(t, rows[:n], p, rows[n:]))
 
-        def field(x: Any) -> Any:
-            rows = list(x)
-            return jnp.stack(system.field(t, rows[:n], p, rows[n:]))
-
-        return value_and_columns(field, jnp.stack([*y, *constant_history(system, y)]))[1]
-
-    return columns
+    return value_and_columns(field, jnp.stack([*y, *constant_history(system, y)]))[1]

@@ -1,6 +1,5 @@
 """Equilibria of many points at once, by Newton's method. Time is frozen at 0."""
 
-from collections.abc import Callable
 from enum import IntEnum
 from functools import lru_cache
 from typing import Any
@@ -10,12 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.models.system import System
-from chaosplane.stability.linear import (
-    constant_history,
-    in_fixed_widths,
-    quick_jit,
-    value_and_columns,
-)
+from chaosplane.stability.linear import constant_history, value_and_columns
+from chaosplane.stability.pointwise import over_points
 
 _ITERATIONS = 60  # enough for a multiple root, to which convergence is only linear
 _LIVING_ITERATIONS = 30
@@ -42,7 +37,7 @@ def solve(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Newton's method from each y (state, point). Where it fails, y comes back unchanged."""
     roles = np.broadcast_to(roles, y.shape)
-    result = in_fixed_widths(_newton_kernel(system), len(y), y, roles, p)
+    result = over_points(_newton, system, (len(y) + 1,), y, roles, p)
     found = result[-1] == _FOUND
     if system.populations:
         found &= (result[:-1] >= 0).all(axis=0)
@@ -123,75 +118,71 @@ def _shortest_step(columns: Any, residual: Any) -> Any:
     """
     negligible = _RANK_TOLERANCE**2 * (columns**2).sum(axis=0)
 
-    def eliminate(i: Any, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-        columns, residual, step = carry
-        row = columns[:, i]
+    def eliminate(_: Any, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        # The rows take turns at the top, so that no index varies.
+        columns, residual, negligible, step = carry
+        row = columns[:, 0]
         overlaps = (columns * row[:, None]).sum(axis=0)
-        weight = jnp.where(overlaps[i] > negligible[i], 1 / overlaps[i], 0.0)
+        weight = jnp.where(overlaps[0] > negligible[0], 1 / overlaps[0], 0.0)
         shares = overlaps * weight
         return (
-            columns - row[:, None] * shares,
-            residual - residual[i] * shares,
-            step - row * (residual[i] * weight),
+            jnp.roll(columns - row[:, None] * shares, -1, axis=1),
+            jnp.roll(residual - residual[0] * shares, -1, axis=0),
+            jnp.roll(negligible, -1, axis=0),
+            step - row * (residual[0] * weight),
         )
 
-    start = (columns, residual, jnp.zeros_like(residual))
-    return jax.lax.fori_loop(0, len(residual), eliminate, start)[2]
+    start = (columns, residual, negligible, jnp.zeros_like(residual))
+    return jax.lax.fori_loop(0, len(residual), eliminate, start)[-1]
 
 
-@lru_cache(maxsize=64)
-def _newton_kernel(system: System) -> Callable[[Any], Any]:
+def _newton(system: System, joined: Any) -> Any:
     n = len(system.states)
+    start, roles, p = joined[:n], joined[n : 2 * n], list(joined[2 * n :])
+    alive, held = roles == Role.ALIVE.value, roles == Role.HELD.value
+    zero = jnp.zeros_like(start[0])
+    limit = jnp.where(alive.any(axis=0), _LIVING_ITERATIONS, _ITERATIONS)
 
-    @quick_jit
-    def newton(joined: Any) -> Any:
-        start, roles, p = joined[:n], joined[n : 2 * n], list(joined[2 * n :])
-        alive, held = roles == Role.ALIVE.value, roles == Role.HELD.value
-        zero = jnp.zeros_like(start[0])
-        limit = jnp.where(alive.any(axis=0), _LIVING_ITERATIONS, _ITERATIONS)
+    def equations(y: Any) -> Any:
+        rows = list(y)
+        field = jnp.stack(system.field(zero, rows, p, constant_history(system, rows)))
+        return field / jnp.where(alive, y, 1.0)
 
-        def equations(y: Any) -> Any:
-            rows = list(y)
-            field = jnp.stack(system.field(zero, rows, p, constant_history(system, rows)))
-            return field / jnp.where(alive, y, 1.0)
+    def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        count, y, status, clipped, last_length = carry
+        residual, columns = value_and_columns(equations, y)
+        columns = jnp.where(jnp.isfinite(columns) & ~held[:, None], columns, 0.0)
+        size = jnp.abs(y)
+        largest = size.max(axis=0)
+        # States in very different units would otherwise look like a loss of rank.
+        scale = jnp.clip(1e4 * (size + 1e-300) / (largest + 1e-300), 1e-6, 1.0)
+        step = scale * _shortest_step(columns * scale[:, None], residual)
 
-        def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            count, y, status, clipped, last_length = carry
-            residual, columns = value_and_columns(equations, y)
-            columns = jnp.where(jnp.isfinite(columns) & ~held[:, None], columns, 0.0)
-            size = jnp.abs(y)
-            largest = size.max(axis=0)
-            # States in very different units would otherwise look like a loss of rank.
-            scale = jnp.clip(1e4 * (size + 1e-300) / (largest + 1e-300), 1e-6, 1.0)
-            step = scale * _shortest_step(columns * scale[:, None], residual)
+        slack = _TOLERANCE * size + jnp.where(alive, 0.0, 1e-14 * largest + 1e-15)
+        still = (jnp.abs(step) <= slack).all(axis=0)
+        explained = 10 * (jnp.abs(columns) * slack[:, None]).sum(axis=0)
+        solved = still & (jnp.abs(residual) <= explained).all(axis=0)
 
-            slack = _TOLERANCE * size + jnp.where(alive, 0.0, 1e-14 * largest + 1e-15)
-            still = (jnp.abs(step) <= slack).all(axis=0)
-            explained = 10 * (jnp.abs(columns) * slack[:, None]).sum(axis=0)
-            solved = still & (jnp.abs(residual) <= explained).all(axis=0)
+        # Halving a step that has stopped shrinking breaks Newton's cycles.
+        length = jnp.abs(step).max(axis=0)
+        target = y + jnp.where((count > 8) & (length > 0.9 * last_length), 0.5, 1.0) * step
+        bounded = jnp.where(
+            target > 0, jnp.minimum(target, y * _LARGEST_FACTOR), y / _LARGEST_FACTOR
+        )
+        clipped += (alive & (target <= 0)).any(axis=0)
+        # A state no larger than its last steps is converging to 0.
+        vanishing = solved & (jnp.abs(target) <= 4 * jnp.abs(step) + 1e-30 * largest)
+        moved = jnp.where(alive, bounded, jnp.where(vanishing, 0.0, target))
 
-            # Halving a step that has stopped shrinking breaks Newton's cycles.
-            length = jnp.abs(step).max(axis=0)
-            target = y + jnp.where((count > 8) & (length > 0.9 * last_length), 0.5, 1.0) * step
-            bounded = jnp.where(
-                target > 0, jnp.minimum(target, y * _LARGEST_FACTOR), y / _LARGEST_FACTOR
-            )
-            clipped += (alive & (target <= 0)).any(axis=0)
-            # A state no larger than its last steps is converging to 0.
-            vanishing = solved & (jnp.abs(target) <= 4 * jnp.abs(step) + 1e-30 * largest)
-            moved = jnp.where(alive, bounded, jnp.where(vanishing, 0.0, target))
+        failed = still | ~jnp.isfinite(length) | (clipped > _CLIPPED_STEPS) | (count >= limit)
+        verdict = jnp.where(solved, _FOUND, jnp.where(failed, _FAILED, _RUNNING))
+        running = status == _RUNNING
+        status = jnp.where(running, verdict, status)
+        return count + 1, jnp.where(running, moved, y), status, clipped, length
 
-            failed = still | ~jnp.isfinite(length) | (clipped > _CLIPPED_STEPS) | (count >= limit)
-            verdict = jnp.where(solved, _FOUND, jnp.where(failed, _FAILED, _RUNNING))
-            running = status == _RUNNING
-            status = jnp.where(running, verdict, status)
-            return count + 1, jnp.where(running, moved, y), status, clipped, length
+    def unfinished(carry: tuple[Any, ...]) -> Any:
+        return (carry[2] == _RUNNING).any()
 
-        def unfinished(carry: tuple[Any, ...]) -> Any:
-            return (carry[2] == _RUNNING).any()
-
-        status = jnp.where(jnp.isfinite(start).all(axis=0), zero + _RUNNING, _FAILED)
-        _, y, status, _, _ = jax.lax.while_loop(unfinished, iterate, (0, start, status, zero, zero))
-        return jnp.concatenate([y, status[None]])
-
-    return newton
+    status = jnp.where(jnp.isfinite(start).all(axis=0), zero + _RUNNING, _FAILED)
+    _, y, status, _, _ = jax.lax.while_loop(unfinished, iterate, (0, start, status, zero, zero))
+    return jnp.concatenate([y, status[None]])

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import jax
@@ -10,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.models.system import System
-from chaosplane.stability.linear import in_fixed_widths, linearise, quick_jit
+from chaosplane.stability.linear import linearise
+from chaosplane.stability.pointwise import over_points
 
 _CANCELLED = 1e-7
 
@@ -55,23 +55,18 @@ def _derivative(
     for part, direction, choice in zip(parts, directions, imaginary, strict=False):
         part[:] = np.c_[direction.real, direction.imag][:, choice]
     fixed = np.repeat(np.r_[y, p][:, None], 2**order, axis=1)
-    return in_fixed_widths(_kernel(system), n, *parts, fixed)[order - 2] @ 1j ** imaginary.sum(0)
+    derivatives = over_points(_second_and_third, system, (2, n), *parts, fixed)
+    return derivatives[order - 2] @ 1j ** imaginary.sum(0)
 
 
-@lru_cache(maxsize=64)
-def _kernel(system: System) -> Callable[[Any], Any]:
+def _second_and_third(system: System, joined: Any) -> Any:
     n = len(system.states)
+    u, v, w, y, p = jnp.split(joined, [n, 2 * n, 3 * n, 4 * n])
 
-    @quick_jit
-    def second_and_third(joined: Any) -> Any:
-        u, v, w, y, p = jnp.split(joined, [n, 2 * n, 3 * n, 4 * n])
+    def field(y: Any) -> Any:
+        return jnp.stack(system.field(jnp.zeros_like(y[0]), list(y), list(p)))
 
-        def field(y: Any) -> Any:
-            return jnp.stack(system.field(jnp.zeros_like(y[0]), list(y), list(p)))
+    def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
+        return lambda y: jax.jvp(function, (y,), (direction,))[1]
 
-        def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
-            return lambda y: jax.jvp(function, (y,), (direction,))[1]
-
-        return jnp.stack(jax.jvp(along(along(field, u), v), (y,), (w,)))
-
-    return second_and_third
+    return jnp.stack(jax.jvp(along(along(field, u), v), (y,), (w,)))
