@@ -70,6 +70,8 @@ def test_the_script_maps_a_plane_and_view_needs_a_display(python, tmp_path):
     result = python(SCRIPT, *line.split())
     assert result.returncode == 0 and "figure: run.png" in result.stdout
     assert any((tmp_path / "cache" / "chaosplane" / "jax").iterdir())
+    again = python("-X", "importtime", SCRIPT, *line.split(), "--overwrite", "--no-figure")
+    assert again.returncode == 0 and "llvmlite" in again.stderr and "diffrax" not in again.stderr
     # Only on Linux does the lack of a display show in the environment.
     backend = {} if sys.platform == "linux" else {"MPLBACKEND": "agg"}
     result = python("-m", "chaosplane.cli", "view", "run.zarr", **backend)

@@ -8,7 +8,7 @@ from written import model
 
 import chaosplane as cp
 from chaosplane._errors import ChaosplaneWarning
-from chaosplane.flows.solvers import UnrolledTsit5
+from chaosplane.flows.stepping import UnrolledTsit5
 
 LOGISTIC = model({"x": "r*x*(1 - x)*(1 + cos(t))"}, {"x": 0.01}, {"r": 1}, populations=True)
 

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.flows.flow import Flow, State, Veto, higher, lower, total
 from chaosplane.flows.segment import Segment
-from chaosplane.flows.solvers import step_lanes
 
 FIRST_STEP = 1e-3
 
@@ -48,9 +46,16 @@ class OdeFlow(Flow):
         return super().enter(dict(state, z=z, slope=slope))
 
     def _try(self, state: State, t: Any, h: Any, z: Any, slope: Any) -> tuple[Any, Any, Any]:
-        # Time within the step is counted from 0, so that float32 does not round it away.
-        term = diffrax.ODETerm(lambda since, z, args: self.dynamics(args[0] + since, z, *args[1:]))
-        return step_lanes(self.solver, term, h, z, slope, (t, state["p"], state["fading"]))
+        # Diffrax is slow to import, and a kernel from the cache does without it. Its constants
+        # must not become part of this trace.
+        with jax.ensure_compile_time_eval():
+            from chaosplane.flows.stepping import step_lanes
+
+        def field(since: Any, z: Any, args: Any) -> Any:
+            # Time within the step is counted from 0, so that float32 does not round it away.
+            return self.dynamics(args[0] + since, z, *args[1:])
+
+        return step_lanes(self.solver, field, h, z, slope, (t, state["p"], state["fading"]))
 
     def step(self, state: State, veto: Veto | None = None) -> State:
         t, z, wanted = state["t"], state["z"], state["h"]
