@@ -30,9 +30,14 @@ class Exponents(NamedTuple):
     def of(cls, run: Run) -> "Exponents":
         return cls(*(getattr(run, f"exponent_{name}") for name in cls._fields))
 
+    @property
+    def e_folds(self) -> Any:
+        """How far the first tangent has been stretched."""
+        return self.value[0] * self.duration
+
     def is_positive(self, e_folds: float = TRANSIENT_GROWTH) -> Any:
         lle, error = self.value[0], self.error[0]
-        clear = (lle > 3 * error) & (lle * self.duration > e_folds)
+        clear = (lle > 3 * error) & (self.e_folds > e_folds)
         # Chaos that has just given way to a cycle still has a positive average.
         return clear & (self.recent > 0.3 * lle)
 
@@ -42,9 +47,7 @@ class Exponents(NamedTuple):
 
     def is_calm(self) -> Any:
         """The tangent has been followed for a while, and has hardly grown."""
-        return (self.batches >= _FEWEST_BATCHES) & (
-            self.value[0] * self.duration < TRANSIENT_GROWTH / 2
-        )
+        return (self.batches >= _FEWEST_BATCHES) & (self.e_folds < TRANSIENT_GROWTH / 2)
 
     def is_precise(self, regular: bool) -> Any:
         count = len(self.value)

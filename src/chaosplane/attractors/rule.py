@@ -15,14 +15,9 @@ from chaosplane.attractors.extinction import find_fading
 from chaosplane.attractors.regime import Regime
 from chaosplane.attractors.rest import is_quiet, is_still
 from chaosplane.attractors.run import Run
-from chaosplane.attractors.schedule import (
-    is_over,
-    may_tighten,
-    tighten,
-    transient_is_over,
-    trial_is_over,
-)
+from chaosplane.attractors.schedule import is_over, transient_is_over
 from chaosplane.attractors.torus import keeps_its_swing
+from chaosplane.attractors.trial import begin_trial, give_up_trial, may_begin_trial, trial_is_over
 from chaosplane.attractors.trouble import find_trouble, may_be_stiff
 from chaosplane.attractors.verdict import call_host_if_needed, runs_on, steer
 from chaosplane.native.record import Record, when
@@ -114,7 +109,7 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     # A cycle must hold at a tighter tolerance too. That also steadies a maximum that comes and
     # goes, and so keeps a calm orbit from repeating.
     calm = measuring & ~stable & ~periodic & exponents.is_calm()
-    tightens = (periodic | calm & (run.laps >= _CHAOS_LAPS)) & ~last & may_tighten(run, terms)
+    tightens = (periodic | calm & (run.laps >= _CHAOS_LAPS)) & ~last & may_begin_trial(run, terms)
     regime = _first_that_holds(
         (tightens | stale | waits & ~last, Regime.PENDING),
         # A forced orbit can sit on an unstable solution that it was started on.
@@ -131,15 +126,10 @@ def _examine(run: Run, terms: Record, verdict: Record) -> Any:
     _aim_watch(run, terms, verdict, moving)
     verdict.may_be_torus = irregular & ~stale & ~tightens & _may_be_torus(run, terms, ruler, last)
     run.has_cycled |= periodic
-    when(calm & trial_is_over(run, terms), lambda: _give_up_trial(run, terms, verdict))
-    when(tightens, lambda: tighten(run, terms, suggested))
+    when(calm & trial_is_over(run, terms), lambda: give_up_trial(run, terms, verdict))
+    when(tightens, lambda: begin_trial(run, terms, suggested))
     when(stale, run.clear_spans)
     return suggested > 0
-
-
-def _give_up_trial(run: Run, terms: Record, verdict: Record) -> None:
-    """Flat maxima can defeat the trial. A cycle that held before it is then found again."""
-    run.tolerance, verdict.restarts = terms.tolerance, run.has_cycled
 
 
 def _first_that_holds(*cases: tuple[Any, Regime]) -> Any:
@@ -151,7 +141,7 @@ def _first_that_holds(*cases: tuple[Any, Regime]) -> Any:
 
 def _may_be_torus(run: Run, terms: Record, ruler: Ruler, last: Any) -> Any:
     # Under forcing the directions along the torus belong to time, not to the state.
-    e_folds = run["exponent_value", 0] * run.exponent_duration
+    e_folds = Exponents.of(run).e_folds
     neutral = jnp.where(terms.autonomous, abs(e_folds), e_folds) < TRANSIENT_GROWTH
     ready = last | _waited(run, terms, _TORUS_LAPS) & _glances(run)
     return neutral & ready & keeps_its_swing(run, ruler)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from chaosplane.attractors.run import Run
+from chaosplane.attractors.trial import trial_tolerance
 from chaosplane.flows.flow import Flow
 from chaosplane.flows.method import Method
 from chaosplane.native.record import Record, single_record
@@ -22,9 +23,6 @@ _MOST_STEPS = 2**19
 _HOPELESS_STEPS = 2**27
 # A step of a general solver costs far more than one of ours.
 _GENERAL_SOLVER_SHARE = 1 / 8
-# The usual tolerance hides shallow maxima, and shifts narrow windows.
-_CYCLE_TOLERANCE = 1e-8
-_TRIAL_LAPS = 128
 
 
 def _latest_tangent(method: Method) -> float:
@@ -38,14 +36,6 @@ def stop_time(flow: Flow, method: Method) -> float:
     return method.horizon or np.inf
 
 
-def _cycle_tolerance(flow: Flow, method: Method) -> float:
-    """With a horizon there may be no time to confirm a cycle twice."""
-    ours = flow.adaptive and not flow.general_solver and method.precision == "float64"
-    if ours and method.rtol is None and method.horizon is None:
-        return _CYCLE_TOLERANCE
-    return method.tolerance
-
-
 def terms_of(flow: Flow, method: Method) -> np.ndarray:
     """What the rule must know of a flow and the options. As data, they need no new compilation."""
     autonomous = flow.dynamics.system.autonomous
@@ -57,7 +47,7 @@ def terms_of(flow: Flow, method: Method) -> np.ndarray:
         adaptive=flow.adaptive,
         may_turn_implicit=flow.adaptive and not flow.general_solver,
         tolerance=method.tolerance,
-        cycle_tolerance=_cycle_tolerance(flow, method),
+        trial_tolerance=trial_tolerance(flow, method),
         step_is_given=method.step is not None and not flow.adaptive,
         has_transient=method.transient is not None,
         has_horizon=method.horizon is not None,
@@ -75,22 +65,6 @@ def transient_is_over(run: Run, terms: Record, cycling: Any) -> Any:
     long = (run.laps >= _TRANSIENT_LAPS) | (run.blocks >= _TRANSIENT_BLOCKS)
     enough = terms.always_measures & (run.blocks >= 2) | long & ~cycling
     return (run.t >= terms.latest_tangent) | enough & ~terms.has_transient
-
-
-def may_tighten(run: Run, terms: Record) -> Any:
-    """A point tries the tighter tolerance once, if it has steps to spare."""
-    affordable = 4 * run.blocks * terms.block < terms.most_steps
-    return (run.trial_laps == 0) & (terms.cycle_tolerance < terms.tolerance) & affordable
-
-
-def tighten(run: Run, terms: Record, period: Any) -> None:
-    run.tolerance, run.trial_laps = terms.cycle_tolerance, _TRIAL_LAPS + 8 * period
-    run.laps = 0
-    run.clear_spans()
-
-
-def trial_is_over(run: Run, terms: Record) -> Any:
-    return (run.tolerance < terms.tolerance) & (run.laps >= run.trial_laps)
 
 
 def is_over(run: Run, terms: Record, report: Record) -> Any:
