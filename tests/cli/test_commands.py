@@ -193,6 +193,7 @@ def test_ctrl_c_says_how_to_resume(command, sweeps):
         ("plane --x e1 --y e2 --out model.toml/run.zarr", "cannot write"),
         ("plane --x e1 --y e2 --out run.png", "--figure"),
         ("plane --x e1 --y e2 --out run --figure run/map.png", "inside"),
+        ("plane model.toml --x K --y d", "--model"),
         ("orbit --t-end -1", "--t-end"),
         ("orbit --control 1,2", "gains"),
         ("orbit --out model.toml/o.csv", "cannot write"),

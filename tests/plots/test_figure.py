@@ -102,6 +102,7 @@ def test_noise_in_a_cycles_exponent_is_not_painted_as_chaos(codes):
     lle = np.select([np.equal(codes, 1), np.equal(codes, 4)], [-0.5, 0.004], 1e-5)
     figure = cp.plot(made_up_sweep(AXES, codes, lle=lle))
     assert patch_at(pixels(figure), figure.axes[1], 0, 20).min() > 0.85
+    assert (figure.axes[2].get_ylim()[1] > 0) == (4 in np.ravel(codes))
 
 
 def test_variables_choose_the_panels():

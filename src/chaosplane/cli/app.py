@@ -40,9 +40,15 @@ def run(arguments: Sequence[str]) -> int:
             return BAD_INPUT
         except typer.TyperException as error:
             message = error.format_message() if hasattr(error, "format_message") else str(error)
-            complain(f"error: {message.rstrip('.')} (see --help)")
+            hint = "a model follows --model; " if _is_stray_model(arguments, message) else ""
+            complain(f"error: {message.rstrip('.')} ({hint}see --help)")
             return BAD_INPUT
     return code or 0
+
+
+def _is_stray_model(arguments: Sequence[str], message: str) -> bool:
+    takes_model = {"plane", "diagram", "orbit", "equilibria", "hopf"}
+    return "extra argument" in message and arguments[0] in takes_model
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
@@ -120,6 +120,10 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             parameters += inspect.signature(groups[name]).parameters.values()
         else:
             parameters.append(parameter)
+
+    for kind, option in (get_args(parameter.annotation) for parameter in parameters):
+        if kind in (bool, bool | None):
+            option.metavar = ""  # Typer would show <bool>, as if the flag took a value
 
     def call(**values: Any) -> None:
         gathered = {

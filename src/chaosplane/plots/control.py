@@ -34,7 +34,7 @@ def draw_control(ax: Axes, ds: xr.Dataset, control: xr.Dataset) -> list[Artist]:
     handles: list[Artist] = []
     for (x, y, *_), marker, size, label in (
         (tail, "o", 5, f"from {assignments(origin, 4)}"),
-        (head, "*", 9, f"to {assignments(answer, 4)}"),
+        (head, "*", 7, f"to {assignments(answer, 4)}"),
     ):
         mark = Line2D([x], [y], marker=marker, markersize=size, linewidth=0, label=label, zorder=5)
         mark.set(markerfacecolor="white", markeredgecolor="black", markeredgewidth=0.7)

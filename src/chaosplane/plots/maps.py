@@ -94,6 +94,8 @@ def draw_quantity(
     if bar is not None:
         ax.figure.colorbar(cells, cax=bar, **ticks)
         label_axes(bar)
+        if quantity.is_exponent and not _has_red(cells.norm, everywhere):
+            bar.set_ylim(top=0)
         bar.yaxis.set_offset_position("left")
     return [swatch(NO_VALUE, quantity.missing)] if np.isnan(values).any() else []
 
@@ -102,6 +104,11 @@ def _frame(ax: Axes, ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     x, y = axes_of(ds)
     label_axes(ax, *(f"{name} at the start" if name in states_of(ds) else name for name in (x, y)))
     return ds[x].values, ds[y].values
+
+
+def _has_red(norm: Any, exponents: np.ndarray) -> bool:
+    """Whether any cell is visibly on the positive half of the scale."""
+    return bool((exponents > norm.vmax / 8).any())
 
 
 def _exponent_scale(values: np.ndarray, regime: np.ndarray) -> tuple[Normalize, dict[str, Any]]:
