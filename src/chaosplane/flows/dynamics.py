@@ -27,6 +27,11 @@ class Dynamics:
     def coordinates(self) -> Coordinates:
         return Coordinates.of(self.system, self.precision)
 
+    @property
+    def _heeds_fading(self) -> bool:
+        """A false 0 cannot change the largest exponent of a free orbit, which has a true one."""
+        return self.tangents > 1 or not self.system.autonomous
+
     def __call__(
         self, t: jax.Array, z: jax.Array, p: jax.Array, fading: jax.Array, lagged: Any = ()
     ) -> jax.Array:
@@ -52,7 +57,7 @@ class Dynamics:
             dpast = [lagged[vector * lags + lag] for lag in range(lags)]
             rates, changes = jax.jvp(rates_at, (y, past), (dy, dpast))
             for state, (rate, change) in enumerate(zip(rates, changes, strict=True)):
-                if coordinates.rooted[state]:
+                if coordinates.rooted[state] and self._heeds_fading:
                     decay = fading[state] * jnp.where(fading[state] < 0, abs(rate), rate)
                     change += decay * tangent[state]
                 tangent_rows.append(change)
