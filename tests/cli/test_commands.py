@@ -48,6 +48,9 @@ def test_a_store_is_kept_redrawn_and_controlled(command, monkeypatch):
     answer = command("control run.v2 --from K=4,d=0.21 --no-curves --json").json()
     assert answer["to"] == {"K": 1.5, "d": 0.21}
     assert Path("run.v2_control.png").exists()
+    for origin, said in (("K=1.6", True), ("K=4", False)):
+        text = command(f"control run.v2 --from {origin},d=0.21 --no-figure").out
+        assert ("already safe" in text) == said
 
 
 def test_diagram_lists_the_intervals(command):

@@ -38,6 +38,16 @@ def test_the_margin_keeps_clear_of_the_edge(options, expected):
     assert json.loads(answer.attrs["origin"]) == {"a": 0.9}
 
 
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1), [4, 9, 0, 5, 10, 3]])
+def test_a_margin_that_the_grid_cannot_check_warns(order, recwarn):
+    line = LINE.isel(a=order)
+    cp.control(line, {"a": 0.9}, margin=0.1), cp.control(line, {"a": 0.9}, margin=0)
+    assert not recwarn
+    with pytest.warns(ChaosplaneWarning, match="too coarse.* 0.1 away"):
+        assert cp.control(line, {"a": 0.9}).a == 0.4
+
+
+@pytest.mark.filterwarnings("ignore:the grid is too coarse")
 @pytest.mark.parametrize("seed", range(8))
 def test_agrees_with_trying_every_point(seed, monkeypatch):
     monkeypatch.setattr(control, "CANDIDATES_AT_ONCE", 5)

@@ -64,7 +64,7 @@ def control(
     answer = nearest_safe(
         ds,
         named_values(origin, "--from"),
-        target=target.replace("-", "_"),
+        target=target,
         margin=DEFAULT_MARGIN if margin is None else margin,
     )
     before = recorded(answer, "origin")
@@ -81,6 +81,8 @@ def control(
     rows = [(name, before[name], after[name], after[name] - before[name]) for name in before]
     print_table(("axis", "from", "to", "change"), rows)
     say("")
+    if all(_nearest(ds, name, before[name]) == _nearest(ds, name, after[name]) for name in before):
+        say("the nearest computed point is already safe, so the change is only a step to the grid")
     say(f"reaches: {regime_words(regime)}, with no extinction")
     say(f"distance {distance:.3g} and safety margin {margin:g}, as shares of the axes' ranges")
     print_files({"figures": figures})

@@ -76,6 +76,13 @@ def control(
         (values - origin[name]) / (np.ptp(values) or np.inf) for name, values in axes.items()
     ]
     index, distance = _nearest_with_margin(offsets, safe, margin, wanted)
+    if margin and (gap := _gap_to_unsafe_neighbour(offsets, safe, index)):
+        warnings.warn(
+            f"the grid is too coarse to check a margin of {margin:g}: the answer's neighbour, "
+            f"{gap:.2g} away, is not safe; use a wider margin or a finer sweep",
+            ChaosplaneWarning,
+            stacklevel=2,
+        )
     chosen = {name: float(values[i]) for (name, values), i in zip(axes.items(), index, strict=True)}
     return xr.Dataset(
         {
@@ -115,6 +122,21 @@ def _nearest_with_margin(
         f"no computed point is safe ({wanted}) with a margin of {margin:g}; "
         f"choose a margin below {widest:.3g}"
     )
+
+
+def _gap_to_unsafe_neighbour(
+    offsets: list[np.ndarray], safe: np.ndarray, index: tuple[int, ...]
+) -> float:
+    """0 if the next points along every axis are safe. Otherwise the edge may be anywhere in it."""
+    gaps = [0.0]
+    for axis, values in enumerate(offsets):
+        line = np.moveaxis(safe, axis, -1)[index[:axis] + index[axis + 1 :]]
+        steps = values - values[index[axis]]
+        for away in (steps, -steps):
+            neighbour = np.where(away > 0, away, np.inf).argmin()
+            if away[neighbour] > 0 and not line[neighbour]:
+                gaps.append(away[neighbour])
+    return max(gaps)
 
 
 def _checked_origin(
