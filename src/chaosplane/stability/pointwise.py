@@ -17,7 +17,8 @@ from chaosplane.native.record import Record
 # Of a system and an array (row, lane), to an array (..., lane).
 Function = Callable[[System, Any], Any]
 Kernel = Callable[[np.ndarray], np.ndarray]
-# Our own loops spell out every entry of a Jacobian, so for more states XLA compiles sooner.
+# Our own loops spell out every element, so XLA compiles sooner for more states than this, and for
+# a Python function, whose arrays may be of any size.
 _FEW_STATES = 6
 
 
@@ -38,7 +39,7 @@ def on_host() -> Iterator[None]:
 
 @shared
 def _kernel(function: Function, system: System, rows: int, shape: tuple[int, ...]) -> Kernel:
-    if len(system.states) <= _FEW_STATES:
+    if system.is_pure_data and len(system.states) <= _FEW_STATES:
         with contextlib.suppress(Unsupported):
             return _native_kernel(function, system, rows, shape)
     return _xla_kernel(function, system)
@@ -49,8 +50,7 @@ def _native_kernel(function: Function, system: System, rows: int, shape: tuple[i
         result.numbers = function(system, given.numbers[:, None])[..., 0]
 
     layouts = [np.dtype([("numbers", float, extent)]) for extent in ((rows,), shape)]
-    identity = (function.__module__, function.__name__, system) if system.is_pure_data else None
-    loop = compile_loop(on_records, layouts, 1, identity)
+    loop = compile_loop(on_records, layouts, 1, (function.__module__, function.__name__, system))
 
     def run(joined: np.ndarray) -> np.ndarray:
         points = np.arange(joined.shape[1])
@@ -63,7 +63,8 @@ def _native_kernel(function: Function, system: System, rows: int, shape: tuple[i
 
 def _xla_kernel(function: Function, system: System) -> Kernel:
     """One width means one compilation, and the same rounding for every number of points."""
-    width = 32 if len(system.states) <= 16 else 8
+    states = len(system.states)
+    width = 128 if states <= 4 else 32 if states <= 16 else 8
     compiled = jax.jit(functools.partial(function, system), compiler_options=_quick_options())
 
     def run(joined: np.ndarray) -> np.ndarray:

@@ -18,8 +18,9 @@ from chaosplane.sweeps.packing import Packing
 # A turn has a cost of its own, so a cohort of fewer lanes waits up to so many turns for company.
 _FEW_LANES = 128
 _PATIENCE = 8
-# The lanes times columns times blocks of a turn: about a tenth of a second, so Ctrl-C is heard.
-_TURN = 2**20
+# Ctrl-C is heard only between turns, which bounds their blocks, and the table's size times those.
+_MOST_BLOCKS = 64
+_MOST_WORK = 2**20
 
 
 class Cohort:
@@ -79,6 +80,7 @@ class Cohort:
                 slots[lanes], verdicts, Rows(kernel.reporting.records(reports), lanes)
             ),
         ]
-        repeat_calls(calls, verdicts, "needs_host", kernel.group, max(1, _TURN // table.size))
+        blocks = min(_MOST_BLOCKS, max(1, _MOST_WORK // table.size))
+        repeat_calls(calls, verdicts, "needs_host", kernel.group, blocks)
         self.judge.answer(slots, verdicts.array)
         return verdicts.array

@@ -82,7 +82,7 @@ def label_batches(
     """Label each batch of points, with one thread for each entry of `devices`.
 
     Batches are yielded as they finish. Lanes are refilled across batches, so none idles at the
-    end of one. Closing the generator stops the workers after their current block. The `total`
+    end of one. Closing the generator stops the workers after their current turn. The `total`
     number of points, if known, lets a small sweep be shared among all the threads.
     """
     feed, stop = _Feed(batches, method.exponents), threading.Event()
