@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 import chaosplane as cp
+from chaosplane.models.values import RESERVED_AXIS_NAMES
+from chaosplane.sweeps.dataset import VARIABLES
 
 BELOW = {"models": set(), "native": set(), "stability": {"models", "native"}}
 BELOW["flows"] = {"models", "stability"}
@@ -37,3 +39,7 @@ def test_the_public_names():
     ]
     assert dir(cp) == public
     assert all(callable(getattr(cp, name)) for name in public)
+
+
+def test_no_axis_can_take_the_name_of_a_result():
+    assert set(VARIABLES) <= RESERVED_AXIS_NAMES

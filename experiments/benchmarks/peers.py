@@ -130,12 +130,14 @@ def jitcdde_rate(p, y, horizon):
         return _as_if_on_all_cores(solve, p, y)
 
 
-def pycaputo_rate(p, y, steps, step=0.1):
+def pycaputo_rate(p, y, steps):
     """One orbit of fear-coe-fractional, without an exponent, by the full-memory PECE method."""
     from pycaputo.controller import make_fixed_controller
     from pycaputo.derivatives import CaputoDerivative
     from pycaputo.fode.caputo import PECE
     from pycaputo.stepping import evolve
+
+    step = 0.1
 
     def solve(p, y):
         *values, order = p.tolist()

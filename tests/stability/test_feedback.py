@@ -28,9 +28,9 @@ def test_the_error_decays_at_the_gain(name, gains, rates):
     assert not system.lags and not any(system.factored)
 
 
-def test_a_chosen_target_is_the_only_equilibrium():
-    found = cp.equilibria(with_feedback(CHAIN, None, [1, 2, 3], target=[1, 0, 0]))
-    assert_allclose(found.y, [[1, 0, 0]])
+def test_the_target_is_the_only_equilibrium():
+    found = cp.equilibria(with_feedback(CHAIN, {"e2": 1.4}, [1, 2, 3]))
+    assert_allclose(found.y, [TARGET])
     assert_allclose(found.eigenvalues, [[-1, -2, -3]])
 
 

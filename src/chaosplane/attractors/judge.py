@@ -41,7 +41,7 @@ class Judge:
         if len(asked := verdicts["may_rest"].nonzero()[0]):
             last = verdicts["last"][asked]
             verdicts["rests"][asked] = at_stable_equilibrium(evidence, slots[asked], last)
-            verdicts["may_rest"] = False
+            verdicts["may_rest"] = False  # which made `decide` pass these points over
             self._call(decide, slots[asked], Rows(verdicts, asked)).run()
         for lane in (verdicts["may_be_torus"] & ~verdicts["new_observed"]).nonzero()[0]:
             ruler = Ruler(verdicts["weight"][lane], verdicts["noise"][lane])

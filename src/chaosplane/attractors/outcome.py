@@ -1,7 +1,7 @@
 """The label of each point, with its evidence."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,8 +39,13 @@ def pending_outcomes(points: int, states: int, exponents: int) -> np.ndarray:
 
 @functools.cache
 def _pending_record(states: int, exponents: int) -> np.ndarray:
-    unknown: dict[str, Any] = dict.fromkeys(Outcome._fields, np.nan)
-    unknown |= dict.fromkeys(("minimum", "maximum", "mean"), np.full(states, np.nan))
-    unknown |= {"spectrum": np.full(exponents, np.nan), "peaks": np.full(PEAKS, np.nan)}
-    zero = {"regime": np.int8(0), "period": np.int32(0), "extinct": np.zeros(states, bool)}
-    return single_record(**unknown | zero | {"refined": False})
+    return single_record(
+        regime=np.int8(0),
+        period=np.int32(0),
+        **dict.fromkeys(("cycle_time", "lle", "lle_error", "time"), np.nan),
+        spectrum=np.full(exponents, np.nan),
+        extinct=np.zeros(states, bool),
+        **dict.fromkeys(("minimum", "maximum", "mean"), np.full(states, np.nan)),
+        peaks=np.full(PEAKS, np.nan),
+        refined=False,
+    )

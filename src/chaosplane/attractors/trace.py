@@ -17,7 +17,7 @@ from chaosplane.attractors.trouble import (
     is_same_blow_up,
 )
 from chaosplane.flows.flow import Flow, State
-from chaosplane.flows.launch import MOST_HALVINGS, fixed_step, has_fixed_step, launch
+from chaosplane.flows.launch import MOST_HALVINGS, fixed_step, launch
 from chaosplane.flows.method import Method
 from chaosplane.flows.segment import Segment
 from chaosplane.models.system import System
@@ -39,8 +39,8 @@ class Trace(NamedTuple):
 
 def trace(system: System, method: Method, p: np.ndarray, y: np.ndarray, times: np.ndarray) -> Trace:
     """The orbit from y (state, 1) at `times`, which end at `method.horizon`."""
-    chosen = has_fixed_step(system) and method.step is not None
-    effort = _FINER if has_fixed_step(system) and not chosen else 0
+    chosen = system.has_memory and method.step is not None
+    effort = _FINER if system.has_memory and not chosen else 0
     with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]), np.errstate(all="ignore"):
         if system.fractional:
             # The solution is rough at 0, so it is best to end on a step.

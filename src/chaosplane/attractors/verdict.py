@@ -1,4 +1,8 @@
-"""What the rule decides after a block, and what it asks of the host."""
+"""What the rule decides after a block, and what it asks of the host.
+
+One verdict serves block after block until it `needs_host`. So a field must set that flag, or be
+written anew in every block that reads it.
+"""
 
 import functools
 from typing import Any
@@ -27,7 +31,7 @@ def _layout(size: int) -> np.dtype:
         ("last", bool),  # it can run no longer
         ("due", bool),  # it is examined now
         ("rests", bool),  # the answer to `may_rest`
-        ("needs_host", bool),  # until then, one verdict serves block after block
+        ("needs_host", bool),
         *((name, bool) for name in _REQUESTS + _QUESTIONS),
     ]
     return np.dtype(fields, align=True)
@@ -41,10 +45,9 @@ def blank_verdicts(lanes: np.ndarray) -> np.ndarray:
     return verdicts
 
 
-def steer(verdict: Record, **rows: Any) -> None:
-    for name in STEERING:
-        verdict.needs_host |= (rows[name] != getattr(verdict, name)).any()
-        setattr(verdict, name, rows[name])
+def steer(verdict: Record, fading: Any, tolerance: Any) -> None:
+    verdict.needs_host |= (fading != verdict.fading).any() | (tolerance != verdict.tolerance)
+    verdict.fading, verdict.tolerance = fading, tolerance
 
 
 def runs_on(verdict: Record) -> Any:

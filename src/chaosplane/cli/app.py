@@ -47,8 +47,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _is_stray_model(arguments: Sequence[str], message: str) -> bool:
-    takes_model = {"plane", "diagram", "orbit", "equilibria", "hopf"}
-    return "extra argument" in message and arguments[0] in takes_model
+    takes_model = arguments[0] in ("plane", "diagram", "orbit", "equilibria", "hopf")
+    return takes_model and "extra argument" in message and not arguments[1].startswith("-")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -50,8 +50,7 @@ def plane(
     """Map the regimes over two parameters, or the basins over two states."""
     with _resumable(storing):
         model, params = chosen_model(modelling)
-        has_memory = model._system.lags or model._system.fractional
-        points = n or (PLANE_POINTS_WITH_MEMORY if has_memory else PLANE_POINTS)
+        points = n or (PLANE_POINTS_WITH_MEMORY if model._system.has_memory else PLANE_POINTS)
         axes = [(x, points), (y, points)] + ([] if z is None else [(z, LAYERS)])
         report_sweep(*_sweep_and_draw(model, params, axes, running, storing, drawing), as_json)
 

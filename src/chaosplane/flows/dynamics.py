@@ -29,7 +29,7 @@ class Dynamics:
 
     @property
     def _heeds_fading(self) -> bool:
-        """A false 0 cannot change the largest exponent of a free orbit, which has a true one."""
+        """An unforced orbit has an exponent 0 anyway, so one more cannot change its largest."""
         return self.tangents > 1 or not self.system.autonomous
 
     def __call__(

@@ -127,7 +127,7 @@ class Flow(ABC):
         """Bring the tangent, with all its history or memory, back to length 1."""
         reach = jnp.maximum(state["reach"], abs(state["z"][: self.dynamics.size]))
         state = dict(state, reach=reach)
-        if not self.dynamics.tangents:
+        if self.dynamics.tangents != 1:  # several are kept orthonormal at every step
             return state
         length = self.tangent_length(state)
         return dict(self.scale_tangent(state, 1 / length), growth=state["growth"] + jnp.log(length))

@@ -23,13 +23,9 @@ _RESOLUTION = 0.4
 _FEWEST_STEPS = 8192
 
 
-def has_fixed_step(system: System) -> bool:
-    return bool(system.lags) or system.fractional
-
-
 def check_method(system: System, method: Method) -> None:
     """Refuse options that this kind of equation cannot follow."""
-    if not has_fixed_step(system):
+    if not system.has_memory:
         resolve_solver(method.solver, method.tolerance)
         if method.exponents > len(system.states):
             raise InputError(

@@ -16,14 +16,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Memory:
-    """Valid from 1 to `steps` steps, with a relative error below `error_bound` for any order."""
+    """Valid from 1 to `steps` steps, for any order, to 3e-4 of itself; if `precise`, to 1e-8."""
 
     steps: int
     precise: bool = False
-
-    @property
-    def error_bound(self) -> float:
-        return 1e-8 if self.precise else 3e-4
 
     @property
     def _spacing(self) -> float:

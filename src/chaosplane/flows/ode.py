@@ -103,11 +103,6 @@ class OdeFlow(Flow):
         z1, slope1, _ = plain._try(state, t, h, z, slope)
         return Segment(t, h, z, slope, z1, slope1)
 
-    def renormalise(self, state: State) -> State:
-        if self.dynamics.tangents <= 1:
-            return super().renormalise(state)
-        return dict(state, reach=jnp.maximum(state["reach"], abs(state["z"][: self.dynamics.size])))
-
     def _orthonormalise(self, state: State) -> State:
         """Gram-Schmidt. The slopes are linear in the tangents, so they follow the same steps."""
         parts = self.dynamics.tangents + 1

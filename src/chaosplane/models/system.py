@@ -29,6 +29,11 @@ class System(ABC):
     is_pure_data: bool = False
     """Otherwise it may read variables that change, and its code must not outlive the process."""
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether the derivative depends on the past, through a delay or a fractional order."""
+        return bool(self.lags) or self.fractional
+
     @abstractmethod
     def field(self, t: Any, y: Rows, p: Rows, lagged: Rows = ()) -> list[Any]:
         """The derivative of each state, as JAX rows with the shape and type of `y[0]`."""

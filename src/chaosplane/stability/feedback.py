@@ -47,16 +47,13 @@ class _Controlled(System):
 
 
 def with_feedback(
-    model: Model,
-    params: Mapping[str, float] | None,
-    gains: float | ByState,
-    target: ByState | None = None,
+    model: Model, params: Mapping[str, float] | None, gains: float | ByState
 ) -> Model:
-    """The model at `params`, steered to `target`: by default its own equilibrium there."""
+    """The model at `params`, steered to its own equilibrium there."""
     p = parameter_vector(model, params)
     check_parameters(model, p)
     rates = _gains(model, gains)
-    goal = (_own_target(model, p) if target is None else start_vector(model, target)).tolist()
+    goal = _own_target(model, p).tolist()
     return Model._around(
         _Controlled(model._system, rates, goal),
         like=model,

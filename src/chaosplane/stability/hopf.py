@@ -133,7 +133,7 @@ def _invadable(line: Line, crossing: Crossing) -> bool:
 
 
 def _lyapunov(line: Line, crossing: Crossing) -> float:
-    if line.system.lags or line.system.fractional:
+    if line.system.has_memory:
         return np.nan
     p = line.at(np.array([crossing.value]))[:, 0]
     return first_lyapunov(line.system, p, crossing.y, crossing.omega)

@@ -134,7 +134,7 @@ def _check_points(job: Job) -> None:
             lowest = Grid({name: values.min(keepdims=True)})
             check_start(model, lowest.spread(model.states, job.given, range(1)))
     # A delay or an order may be any function of the parameters, so the corners do not suffice.
-    size = job.grid.size if system.lags or system.fractional else 1
+    size = job.grid.size if system.has_memory else 1
     for first in range(0, size, POINTS_CHECKED_AT_ONCE):
         points = range(first, min(first + POINTS_CHECKED_AT_ONCE, size))
         p = job.grid.spread(system.parameters, job.parameters, points)
