@@ -1,6 +1,6 @@
 """Measure chaosplane beside its peers, in one run on this machine.
 
-    python experiments/benchmark.py                # everything, about 25 minutes on 2 cores
+    python experiments/benchmark.py                # everything, up to an hour on 2 cores
     python experiments/benchmark.py ode limit      # some parts
     python experiments/benchmark.py --quick        # small planes, to see that it runs
 
@@ -26,6 +26,7 @@ PARTS = {
     "delay": throughput.delay,
     "fractional": throughput.fractional,
     "precision": throughput.precision,
+    "shortcuts": throughput.shortcuts,
 }
 
 

@@ -155,11 +155,24 @@ def fractional(quick):
 def precision(quick):
     for name in PLANES:
         side = 12 if quick else 96 if name in LYAPAX else 32
-        double, single = (run(name, side, precision=kind) for kind in ("float64", "float32"))
-        a, b = double.result, single.result
-        labels = float(((a.regime == b.regime) & (a.extinct == b.extinct).all("state")).mean())
-        periods = float((a.period == b.period).values[a.period.values > 0].mean())
-        yield (
-            f"{name} {side}x{side}: float32 gives {labels:.1%} of the labels and {periods:.1%} of "
-            f"the periods, at {single.rate / double.rate:.2f}x the speed"
-        )
+        yield _trade(run(name, side), precision="float32")
+
+
+def shortcuts(quick):
+    """What a chaotic plane gains, and loses, when its points run no longer than lyapax's."""
+    usual = run("hastings-powell", 12 if quick else 64)
+    yield _trade(usual, horizon=HORIZON)
+    yield _trade(usual, horizon=HORIZON, rtol=1e-4)
+    yield _trade(usual, horizon=HORIZON, rtol=1e-4, precision="float32")
+
+
+def _trade(usual, **options):
+    side = len(usual.result.regime)
+    other = run(usual.name, side, **options)
+    a, b = usual.result, other.result
+    labels = float(((a.regime == b.regime) & (a.extinct == b.extinct).all("state")).mean())
+    periods = float((a.period == b.period).values[a.period.values > 0].mean())
+    return (
+        f"{usual.name} {side}x{side}: {options} gives {labels:.1%} of the labels and "
+        f"{periods:.1%} of the periods, at {other.rate / usual.rate:.2f}x the speed"
+    )
