@@ -54,6 +54,8 @@ def first_block(model, tangents, axes=None, **options):
     job = make_job(model, axes, exponents=tangents or 1, **options)
     (p, y), system = job.runs(), system_of(job.model)
     section, nothing = Maxima(), np.zeros(y.shape[1], int)
-    [(block, _, lanes)] = start_lanes(system, job.method, section, p, y, nothing)
+    [(block, _, lanes)] = start_lanes(
+        system, job.method, section, p, y, nothing, nothing + job.method.tolerance
+    )
     section.observe(block.flow, lanes, nothing)
     return block.with_tangents(lanes) if tangents else (block, lanes)

@@ -68,6 +68,23 @@ def test_a_blow_up_spares_its_neighbours():
     assert names(cp.sweep(BAUTIN, params={"a": 0}).regime) == ["diverged"]
 
 
+def test_an_orbit_that_only_error_draws_into_a_singularity_has_not_diverged():
+    """It circles a point vortex 6,000 times, at a constant distance."""
+    swirl = "heav(t - 1)/((x - 1)^2 + (y - 1)^2)"
+    vortex = model({"x": f"(1 - y)*{swirl}", "y": f"(x - 1)*{swirl}"}, {"x": 1.005, "y": 1})
+    ds = cp.sweep(vortex, horizon=2)
+    assert names(ds.regime) == ["limit_cycle"]
+    np.testing.assert_allclose(ds.maximum - 1, 0.005, rtol=0.01)
+
+
+def test_a_true_singularity_is_met_again():
+    """x^2 = 1 - 2 t."""
+    falling = model({"x": "-1/x"}, {"x": 1})
+    assert names(cp.sweep(falling).regime) == ["diverged"]
+    with pytest.warns(UserWarning, match="blows up near t = 0.5;"):
+        cp.orbit(falling, 1)
+
+
 def test_no_false_band_at_a_doubling():
     # SciPy's Floquet multiplier of the Rossler cycle passes -1 at c = 2.8324.
     c = 2.8324 + np.array([-0.03, -0.01, -0.003, 0.003, 0.01, 0.03])

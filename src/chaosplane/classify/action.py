@@ -31,7 +31,7 @@ def choose(orbit: Features, run: Run, options: Options) -> Plan:
     # A recheck also steadies a maximum that comes and goes, which keeps an orbit from repeating.
     suspect = orbit.periodic | orbit.calm & (run.laps >= thresholds.CALM_LAPS)
     affordable = run.blocks * options.block < thresholds.RECHECK_BUDGET * options.most_steps
-    may_recheck = (run.recheck_laps == 0) & (options.recheck_tolerance < options.tolerance)
+    may_recheck = (run.recheck_laps == 0) & (options.recheck_tolerance < run.usual_tolerance)
 
     # Until now the tangent has followed the way to the cycle, which may have been chaotic,
     # or has taken a dying population for a survivor.
@@ -61,7 +61,7 @@ def carry_out(plan: Plan, orbit: Features, run: Run, options: Options, verdict: 
 
     def give_up_recheck() -> None:
         """Flat maxima can defeat it. A cycle that held before it is then found again."""
-        run.tolerance, verdict.restarts = options.tolerance, run.has_cycled
+        run.tolerance, verdict.restarts = run.usual_tolerance, run.has_cycled
 
     def nudge() -> None:
         """A population that is 0 stays so."""
@@ -77,7 +77,7 @@ def carry_out(plan: Plan, orbit: Features, run: Run, options: Options, verdict: 
     run.dying = orbit.dying
     run.has_cycled |= orbit.periodic
     _choose_observed(orbit.moving, run, options, verdict)
-    recheck_is_over = (run.tolerance < options.tolerance) & (run.laps >= run.recheck_laps)
+    recheck_is_over = (run.tolerance < run.usual_tolerance) & (run.laps >= run.recheck_laps)
     when(orbit.calm & recheck_is_over, give_up_recheck)
     when(plan.rechecks, begin_recheck)
     when(plan.remeasures, run.clear_spans)

@@ -10,6 +10,7 @@ from chaosplane.compiler.record import A, Buffer, Field, Record
 from chaosplane.integrate.coordinates import Coordinates
 from chaosplane.integrate.method import NOISE, Method
 from chaosplane.integrate.sections.section import KEPT_LAPS
+from chaosplane.integrate.trouble import tolerance_after
 from chaosplane.models.system import System
 
 SPANS = 32
@@ -22,6 +23,7 @@ class Status(Record[A]):
     start = Field(float, "state")
     refinement = Field(int)
     failed_t = Field(float)  # when the last attempt blew up, or NaN
+    stalled = Field(bool)  # an attempt has
     recheck_laps = Field(int)  # how long its recheck may take; 0 until that begins
     unforced = Field(bool)  # the forcing has proved to act only on populations that die out
     nudged = Field(bool)  # its start was moved off an unstable equilibrium
@@ -32,7 +34,8 @@ class Status(Record[A]):
     delay = Field(float)  # the longest, or 0
     order = Field(float)  # the lowest of the equations'
     tolerance = Field(float)
-    noise = Field(float)  # the relative noise of the first tolerance, even during a recheck
+    usual_tolerance = Field(float)  # the same, but for a recheck
+    noise = Field(float)  # the relative noise of the method's own tolerance
     observed = Field(int)  # the state whose maxima count
     blocks = Field(int)
     laps = Field(int)  # since the count last began
@@ -101,7 +104,8 @@ def lengths(system: System, method: Method) -> dict[str, int]:
 def begin(status: Status[np.ndarray], system: System, method: Method, p: np.ndarray) -> None:
     """Forget the points' runs, and put them back at their `start`."""
     status.order = system.orders(p).min(axis=0)
-    status.tolerance, status.noise = method.tolerance, NOISE * method.tolerance
+    status.tolerance = status.usual_tolerance = tolerance_after(method, status.stalled)
+    status.noise = NOISE * method.tolerance
     status.observed = len(system.states) - 1 if method.observe is None else method.observe
     status.z = Coordinates.of(system, method.precision).encode(status.start)
     status.largest = abs(status.z)

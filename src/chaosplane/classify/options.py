@@ -43,8 +43,7 @@ class Options(Record[A]):
     horizon = Field(float)  # infinite if not given
     asked = Field(float)  # the later of the two that are given, else 0
     latest_tangent = Field(float)  # the time at which the tangents start at the latest
-    tolerance = Field(float)
-    recheck_tolerance = Field(float)  # the same if there is no recheck
+    recheck_tolerance = Field(float)  # the method's own if there is no recheck
     lle_rtol = Field(float)
     lle_atol = Field(float)
     drift = Field(float)  # by which the gap of a cycle may change in a lap
@@ -77,7 +76,6 @@ def options_of(block: Block, method: Method) -> Batch:
     options.latest_tangent = _latest_tangent(method)
     # With a horizon there may be no time to find a cycle twice.
     is_default = method.precision == "float64" and method.rtol is None and method.horizon is None
-    options.tolerance = method.tolerance
     options.recheck_tolerance = (
         RECHECK_TOLERANCE if is_explicit and is_default else method.tolerance
     )

@@ -64,7 +64,8 @@ def _catch_trouble(run: Run, verdict: Verdict, report: LapReport) -> None:
     verdict.regime = jnp.where(divergence.has_escaped(run, report), Regime.DIVERGED, Regime.PENDING)
     _give_up(verdict, retry.exhausted & ~blown, Reason.COARSE_STEP)
     _give_up(verdict, report.piled_up > 0, Reason.EVENTS_PILE_UP)
-    verdict.refinement = retry.refinement
+    verdict.refinement, verdict.restarts = retry.refinement, (report.stalled > 0) & ~run.stalled
+    run.stalled |= report.stalled > 0
     failed_t = jnp.where(blown, report.finite_t, jnp.nan)
     run.failed_t = jnp.where(report.halvings > 0, failed_t, run.failed_t)
 

@@ -131,7 +131,7 @@ class Pool:
         period = np.where(status.unforced, np.nan, period)
         self._slots.evidence.write(slots, statuses)
         for section, its in sections_for(system, period):
-            given = p[:, its], status.start[:, its], status.refinement[its]
+            given = p[:, its], status.start[:, its], status.refinement[its], status.tolerance[its]
             for block, among, lanes in start_lanes(system, method, section, *given):
                 points = its[among]
                 section.start(lanes, period[points])

@@ -15,7 +15,7 @@ from chaosplane.integrate.kinds import flow_for
 from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
 from chaosplane.integrate.observer import Observer, Report, Watch
-from chaosplane.integrate.trouble import halvings_needed, has_blown_up
+from chaosplane.integrate.trouble import halvings_needed, report_blow_up
 from chaosplane.models.system import System
 
 
@@ -91,7 +91,7 @@ class Block:
         report.recent, report.low, report.high = watch.recent, watch.low, watch.high
         report.finite_t = watch.finite_t
         report.growth = lane.growth if flow.dynamics.tangents else 0
-        report.blown = has_blown_up(flow, lane, watch, began)
+        report_blow_up(flow, lane, watch, began, report)
         report.piled_up = flow.has_piled_up(lanes)
         report.halvings = halvings_needed(flow, lane)
 
@@ -103,6 +103,7 @@ def start_lanes(
     p: np.ndarray,
     y: np.ndarray,
     refinement: np.ndarray,
+    tolerance: np.ndarray,
 ) -> Iterator[tuple[Block, np.ndarray, Batch]]:
     """The blocks that these points need, each with the indices and the lanes of its points."""
     if system.angles:
@@ -114,6 +115,6 @@ def start_lanes(
         block = Block(flows[number], observer, method.exponents)
         lanes = Batch.of_zeros(block.lane_layout, len(points))
         lane = Lane(lanes)
-        lane.tolerance, lane.stop = method.tolerance, np.inf
+        lane.tolerance, lane.stop = tolerance[points], np.inf
         block.flow.start(lanes, p[:, points], y[:, points], h[points])
         yield block, points, lanes

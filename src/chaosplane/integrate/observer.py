@@ -33,6 +33,7 @@ class Report(Record[A]):
     finite_t = Field(float)
     growth = Field(float, "exponent")  # as in the Lane; 0 without tangents
     blown = Field(int)  # 1 if it left the finite numbers, or met a singularity
+    stalled = Field(int)  # 1 if it was the latter, where its steps shrank to nothing
     piled_up = Field(int)  # 1 if its events come so fast that time stands still
     halvings = Field(int)  # that its fixed step needs
 

@@ -21,7 +21,7 @@ from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
 from chaosplane.integrate.observer import Observer, Report, Watch
 from chaosplane.integrate.segment import Segment
-from chaosplane.integrate.trouble import is_bounded, is_stiff, retry_after
+from chaosplane.integrate.trouble import is_bounded, is_stiff, retry_after, tolerance_after
 from chaosplane.models.system import System
 
 _MOST_STEPS = 2**27
@@ -88,13 +88,15 @@ def _integrate(
     step_is_given = has_fixed_step and method.step is not None
     refinement = np.array([_FINER if has_fixed_step and not step_is_given else 0])
     method, failed_t = replace(method, precise_memory=True), np.array([np.nan])
+    stalled = np.array([False])
     with np.errstate(all="ignore"):
         if system.fractional:
             # The solution is rough at 0, so it is best to end on a step.
             steps = np.ceil(times[-1] / first_step(system, method, p, y)[0] - 1e-9)
             method = replace(method, step=times[-1] / steps)
         while True:
-            [(block, _, lanes)] = start_lanes(system, method, Recorder(), p, y, refinement)
+            care = refinement, tolerance_after(method, stalled)
+            [(block, _, lanes)] = start_lanes(system, method, Recorder(), p, y, *care)
             attempt = _Attempt(block, lanes, times, y[:, 0], system.circles(p)[:, 0])
             more = 0
             while not (more or attempt.is_over):
@@ -102,8 +104,9 @@ def _integrate(
                 if not step_is_given:
                     more = int(retry_after(report, refinement, failed_t).refinement[0])
                 more = more or attempt.check_progress(p, report)
-            if not more:
+            if not more and (stalled[0] or not report.stalled[0]):
                 return attempt.orbit()
+            stalled |= report.stalled > 0
             refinement += more
             failed_t = np.where(report.blown, report.finite_t, np.nan)
 

@@ -1,7 +1,8 @@
 """Runs that cannot be trusted: blown up, stepped too coarsely, or too stiff for the solver.
 
 A point whose method is at fault starts again with more *refinement*: each unit halves a fixed
-step, and any turns an ordinary equation over to an implicit solver.
+step, and any turns an ordinary equation over to an implicit solver. One that has *stalled* starts
+again at a tighter tolerance, since its errors may be what drew it into a singularity.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from jax import Array
 
 from chaosplane.integrate.flow import Flow
 from chaosplane.integrate.lane import Lane
+from chaosplane.integrate.method import Method
 from chaosplane.integrate.observer import Report, Watch
 from chaosplane.integrate.segment import Numbers
 from chaosplane.models.system import System
@@ -21,6 +23,8 @@ _MOST_REFINEMENT = 20
 # A block that moves the time by less than this share of it, in steps that are this short, is stuck.
 _STALLED = 1e-12
 _VANISHING_STEP = 1e-9
+_TIGHTER = 0.01
+_FEWEST_ROUNDINGS = 10  # in a tolerance
 # A blow-up that comes within this share of the same time with a finer step belongs to the model.
 _SAME_TIME = 0.1
 # Our pairs are stable to 3.3 and 4.9 time scales a step; accuracy alone keeps them below this.
@@ -31,14 +35,19 @@ def is_bounded(flow: Flow, z: Numbers) -> Numbers:
     return (abs(z) < UNBOUNDED ** (1 / flow.dynamics.coordinates.powers[:, None])).all(axis=0)
 
 
-def has_blown_up(flow: Flow, lane: Lane, watch: Watch, began: Array) -> Array:
-    """Whether the block left the finite numbers, or met a singularity."""
-    blown = ~(is_bounded(flow, watch.low) & is_bounded(flow, watch.high))
-    if flow.adaptive:
-        # After a very long crawl, ordinary steps no longer show in the time either.
-        vanishing = (lane.h <= _STALLED * began) & (lane.h <= _VANISHING_STEP)
-        blown |= (lane.t < lane.stop) & (lane.t - began <= _STALLED * began) & vanishing
-    return blown
+def report_blow_up(flow: Flow, lane: Lane, watch: Watch, began: Array, report: Report) -> None:
+    bounded = is_bounded(flow, watch.low) & is_bounded(flow, watch.high)
+    stalled = bounded & flow.adaptive & (lane.t < lane.stop) & (lane.t - began <= _STALLED * began)
+    # After a very long crawl, ordinary steps no longer show in the time either.
+    stalled &= (lane.h <= _STALLED * began) & (lane.h <= _VANISHING_STEP)
+    report.blown, report.stalled = ~bounded | stalled, stalled
+
+
+def tolerance_after(method: Method, stalled: np.ndarray) -> np.ndarray:
+    """Of points that start, some of them after a stall."""
+    least = _FEWEST_ROUNDINGS * float(np.finfo(method.precision).eps)
+    tighter = min(method.tolerance, max(_TIGHTER * method.tolerance, least))
+    return np.where(stalled, tighter, method.tolerance)
 
 
 def halvings_needed(flow: Flow, lane: Lane) -> Array:
