@@ -41,6 +41,14 @@ def test_a_run_that_stays_on_an_unstable_cycle_is_moved_off_it():
     assert ds.floquet_exponent.values == pytest.approx([-0.1, -0.2], rel=1e-3)
 
 
+def test_the_ghost_of_a_cycle_is_no_cycle():
+    """For a > 0 the radius always falls, though beside 1 it takes a time of 1/sqrt(a)."""
+    growth = "-(a + (x^2 + y^2 - 1)^2)"
+    fold = model({"x": f"{growth}*x - y", "y": f"{growth}*y + x"}, {"x": 1, "y": 0}, {"a": 0})
+    ds = cp.sweep(fold, {"a": [-1e-4, 3e-7, 1e-6]})
+    assert names(ds.regime) == ["limit_cycle", "stable", "stable"]
+
+
 def test_points_beside_a_doubling_are_settled():
     offsets = np.array([1e-3, 3e-4, 1e-4, 3e-5])
     ds = cp.sweep("hastings-powell", {"beta1": 2.290883 + np.r_[-offsets, offsets]})

@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 
 def choose(orbit: Features, run: Run, options: Options) -> Plan:
     # A recheck also steadies a maximum that comes and goes, which keeps an orbit from repeating.
-    suspect = orbit.periodic | orbit.calm & (run.laps >= thresholds.CALM_LAPS)
+    suspect = orbit.periodic | orbit.calm & (run.laps >= thresholds.CALM_LAPS) | run.doubted
     affordable = run.blocks * options.block < thresholds.RECHECK_BUDGET * options.most_steps
     may_recheck = (run.recheck_laps == 0) & (options.recheck_tolerance < run.usual_tolerance)
 
@@ -55,8 +55,8 @@ def choose(orbit: Features, run: Run, options: Options) -> Plan:
 def carry_out(plan: Plan, orbit: Features, run: Run, options: Options, verdict: Verdict) -> None:
     def begin_recheck() -> None:
         run.tolerance, run.laps = options.recheck_tolerance, 0
-        periods = thresholds.RECHECK_PERIODS * orbit.suggested_period
-        run.recheck_laps = thresholds.RECHECK_LAPS + periods
+        laps = thresholds.RECHECK_LAPS + thresholds.RECHECK_PERIODS * orbit.suggested_period
+        run.recheck_laps = jnp.where(run.doubted, thresholds.DOUBTED_RECHECK_LAPS, laps)
         run.clear_spans()
 
     def give_up_recheck() -> None:

@@ -24,6 +24,7 @@ class Status(Record[A]):
     refinement = Field(int)
     failed_t = Field(float)  # when the last attempt blew up, or NaN
     stalled = Field(bool)  # an attempt has
+    doubted = Field(bool)  # shooting did not bear out an attempt
     recheck_laps = Field(int)  # how long its recheck may take; 0 until that begins
     unforced = Field(bool)  # the forcing has proved to act only on populations that die out
     nudged = Field(bool)  # its start was moved off an unstable equilibrium

@@ -59,6 +59,9 @@ WHOLE_TURN = 0.95  # of its circle; an angle with this range is turning, given a
 RECHECK_TOLERANCE = 1e-8
 RECHECK_LAPS = 128  # it has this long, and so many periods more, to show again
 RECHECK_PERIODS = 8
+# Just outside a window an orbit lingers where the cycle is about to be born, and then moves on.
+DOUBTED_LAPS = 256  # so one that shooting has doubted must run this long,
+DOUBTED_RECHECK_LAPS = 1024  # and its recheck may take this long
 CALM_LAPS = 256  # an orbit that by now neither repeats nor stretches its tangent is checked too
 RECHECK_BUDGET = 1 / 4  # of the steps; later there would be no time to finish
 

@@ -85,16 +85,16 @@ class Pool:
         self._tickets[slots], self._slots.parameters[:, slots] = tickets, points.parameters
         self._occupied += len(slots)
         self._proofs.admit(slots, points.start)
-        self._begin(slots, points.start)
+        self._begin(slots, points.start, doubted=False)
 
-    def _begin(self, slots: np.ndarray, starts: np.ndarray) -> None:
+    def _begin(self, slots: np.ndarray, starts: np.ndarray, doubted: bool) -> None:
         self._starts[:, slots] = starts
         allowances = Batch.of_zeros(Allowance.layout(), len(slots))
         Allowance(allowances).blocks = self._allowance
         self._slots.allowances.write(slots, allowances)
         statuses = Batch.of_zeros(self.programs.status_layout, len(slots))
         status = Status(statuses)
-        status.start, status.failed_t = starts, np.nan
+        status.start, status.failed_t, status.doubted = starts, np.nan, doubted
         self._start(slots, statuses)
 
     def advance(self, more_coming: bool) -> Iterator[Labelled | Issued]:
@@ -107,7 +107,7 @@ class Pool:
                 self._slots.parameters, self._starts
             )
             if again.any():
-                self._begin(slots[again], starts[:, again])
+                self._begin(slots[again], starts[:, again], doubted=True)
             yield from self._deliver(slots[~again], outcomes.take(~again))
 
     def give_up(self, slots: np.ndarray | None = None) -> Issued:

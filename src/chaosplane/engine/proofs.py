@@ -32,7 +32,7 @@ class Judged(NamedTuple):
     slots: np.ndarray
     outcomes: Batch
     again: np.ndarray
-    """Which points ended beside an unstable cycle, or short of a stable one."""
+    """Which points ended beside an unstable cycle, short of a stable one, or where there is none."""
     starts: np.ndarray
     """(state, point): where each would start again."""
 
@@ -93,12 +93,13 @@ class Proofs:
         runs["proved"] = proved & (proof.exponent * duration < -_NEUTRAL)
 
         again = np.where(undecided, proof.distance < _CLOSING, proof.unstable | proof.misread)
+        again |= proof.missing & ~undecided
         # A new run would meet the equations' changes again, and take a tiny density for 0.
         again &= (system.autonomous | (launch.laps > 0)) & (last_change == 0)
         again &= ((proof.restart != 0) | (launch.sign == 0)).all(axis=1)
         again &= self._restarts[slots] < _RESTARTS
+        _withdraw(runs, (proof.unstable | proof.missing & (self._restarts[slots] > 0)) & ~undecided)
         self._restarts[slots] += again
-        _withdraw(runs, proof.unstable & ~undecided)
         return Judged(slots, outcomes, again, past_events(system, p, proof.restart.T, period))
 
     def _laps(self, runs: np.ndarray) -> np.ndarray:
@@ -141,7 +142,7 @@ def _units(runs: np.ndarray) -> np.ndarray:
 
 
 def _withdraw(runs: np.ndarray, points: np.ndarray) -> None:
-    """Take back the label of a cycle that is unstable."""
+    """Take back the label of a cycle that is unstable, or is not there."""
     values = {"regime": Regime.UNDECIDED, "undecided_reason": Reason.UNSETTLED_CYCLE}
     counts, numbers = (
         ("period", "forcing_cycles"),

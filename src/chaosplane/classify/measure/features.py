@@ -81,6 +81,7 @@ def measure(run: Run, options: Options, verdict: Verdict) -> Features:
     may_drift = options.stroboscopic & (suggested >= thresholds.WEAK_RESONANCE) & (run.order == 1)
     may_drift &= ~(measuring & exponents.is_contracting())
     tried = jnp.where(stretching | may_drift & ~last, 0, suggested)
+    tried = jnp.where(run.doubted & (run.laps < thresholds.DOUBTED_LAPS) & ~last, 0, tried)
     periodic = period_holds(run, metric, tried, options.drift)
     # So does a map's invariant circle, but there the gap gives it away.
     may_drift |= options.discrete & (suggested >= thresholds.WEAK_RESONANCE) & ~is_held

@@ -40,14 +40,17 @@ class Proof(NamedTuple):
     unstable: np.ndarray
     misread: np.ndarray
     """A stable cycle was found, but the run had not reached it, or took it for a longer one."""
+    missing: np.ndarray
+    """The flights went well, and yet found no cycle."""
     restart: np.ndarray
-    """(point, state): on the cycle, or beyond it if it is unstable."""
+    """(point, state): on the cycle, beyond it if it is unstable, or else where the run ended."""
 
 
 def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     """The cycles beside the ends of some runs. The `sensitive` ones are found more precisely."""
     cycles = _converged(shooter, launch, sensitive)
     _take_centres(shooter, launch, cycles)
+    has_flown = np.isfinite(cycles.gap)
     _take_halves(shooter, launch, cycles)
     found = cycles.found
     growth = np.where(found, cycles.roots[:, 0].real, np.nan)
@@ -56,11 +59,10 @@ def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     # A dying population still disturbs the others, but the cycle is the one without it.
     short = (distance > _ARRIVED) & ~absent(shooter.system, launch).any(axis=1)
     repeats = (cycles.gap < _REPEATS) | (duration < 0.75 * launch.duration)
-    restart = cycles.launch.y
+    restart = np.where(found[:, None], cycles.launch.y, launch.y)
     restart[unstable] = _beyond(shooter, cycles.at(unstable))
-    return Proof(
-        growth / duration, distance, unstable, found & ~unstable & (short | repeats), restart
-    )
+    misread = found & ~unstable & (short | repeats)
+    return Proof(growth / duration, distance, unstable, misread, has_flown & ~found, restart)
 
 
 def _converged(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Cycles:
