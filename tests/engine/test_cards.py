@@ -63,7 +63,7 @@ def test_cards_share_the_points_and_cores_take_just_the_stragglers(
     cards, expected, allowance, monkeypatch
 ):
     cards += Card(), Card()
-    admit, give_up, on_cores, given_up = pool.Pool.admit, pool.Pool.give_up, [], []
+    admit, reissued, on_cores, given_up = pool.Pool.admit, pool.reissued, [], []
     cp.sweep("fear-coe", {"e1": [0, 1], "e2": [0, 1]}, device="gpu")  # so the self-check is done
     before = [card.launches for card in cards]
 
@@ -71,29 +71,36 @@ def test_cards_share_the_points_and_cores_take_just_the_stragglers(
         on_cores.extend([] if self._slots.target.is_card else tickets)
         admit(self, tickets, points)
 
-    def give_up_and_note(self, slots):
-        given_up.extend((issued := give_up(self, slots)).tickets)
+    def reissue_and_note(entries):
+        given_up.extend((issued := reissued(entries)).tickets)
         return issued
 
     monkeypatch.setattr(pool, "_CARD_BLOCKS", allowance)
     monkeypatch.setattr(pool.Pool, "admit", admit_and_note)
-    monkeypatch.setattr(pool.Pool, "give_up", give_up_and_note)
+    monkeypatch.setattr(pool, "reissued", reissue_and_note)
     xr.testing.assert_identical(cp.sweep("fear-coe", AXES, device="gpu"), expected)
     assert all(card.launches > count for card, count in zip(cards, before, strict=True))
     assert sorted(on_cores) == sorted(given_up)
     assert 100 < len(given_up) < 350 if allowance == 8 else len(given_up) < 8
 
 
-@pytest.mark.parametrize("fails_at", [1, 70, 120])
-@pytest.mark.parametrize("others", [0, 1])
-def test_auto_survives_the_loss_of_a_card(cards, expected, fails_at, others):
-    cards += [Card(fails_at // (1 + others))] + [Card()] * others
+@pytest.fixture
+def launches(cards):
+    """Those of a whole sweep on one card."""
+    cards.append(Card())
+    cp.sweep("fear-coe", AXES)
+    return cards.pop().launches
+
+
+@pytest.mark.parametrize("share, others", [(0, 0), (0.5, 0), (0.9, 0), (1, 0), (0, 1), (0.4, 1)])
+def test_auto_survives_the_loss_of_a_card(cards, launches, expected, share, others):
+    cards += [Card(share * launches)] + [Card()] * others
     with pytest.warns(ChaosplaneWarning, match="fell off the bus"):
         xr.testing.assert_identical(cp.sweep("fear-coe", AXES), expected)
 
 
-def test_gpu_stops_with_the_cause_and_keeps_its_tiles(cards, expected, tmp_path):
-    cards.append(Card(fails_at=120))
+def test_gpu_stops_with_the_cause_and_keeps_its_tiles(cards, launches, expected, tmp_path):
+    cards.append(Card(fails_at=launches))
     with pytest.raises(InputError, match="GPU was asked for, but it fell off the bus"):
         cp.sweep("fear-coe", AXES, device="gpu", store=tmp_path)
     assert list(tmp_path.glob("regime/[0-9]*"))

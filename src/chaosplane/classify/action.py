@@ -107,9 +107,6 @@ def _choose_observed(moving: Array, run: Run, options: Options, verdict: Verdict
 
 def prepare_next_block(run: Run, options: Options, verdict: Verdict, near_cycle: Array) -> None:
     """After every block, examined or not."""
-    dying = jnp.where(run.absent & run.coordinates.populations, -1.0, run.dying)
-    verdict.steers |= (dying != verdict.dying).any() | (run.tolerance != verdict.tolerance)
-    verdict.dying, verdict.tolerance = dying, run.tolerance
     verdict.may_be_stiff = options.may_turn_implicit & _may_be_stiff(run, verdict.regime)
 
     ripe = ~options.measuring & transient_is_over(run, options, near_cycle)

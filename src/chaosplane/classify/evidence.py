@@ -85,9 +85,9 @@ class Evidence(Status[A]):
     # The last laps, in a ring, as a LapReport gives them.
     crossings = Buffer(float, KEPT_LAPS, "time_and_state")
     extents = Buffer(float, KEPT_LAPS, 3, "state")
-    maxima = Buffer(float, KEPT_LAPS)
+    maxima = Buffer(float, "forced_lap")
     # Under forcing, the ends of laps at equal intervals, thinned by half whenever it is full.
-    survey = Buffer(float, KEPT_LAPS, "state")
+    survey = Buffer(float, "forced_lap", "state")
 
 
 def lengths(system: System, method: Method) -> dict[str, int]:
@@ -97,6 +97,7 @@ def lengths(system: System, method: Method) -> dict[str, int]:
     return {
         "parameter": parameters,
         "state": size,
+        "forced_lap": 1 if system.forcing is None else KEPT_LAPS,
         "time_and_state": 1 + size,
         "exponent": method.exponents,
     }
@@ -116,7 +117,7 @@ def begin(status: Status[np.ndarray], system: System, method: Method, p: np.ndar
     status.turns = system.circles(p)
     status.t = status.waited_blocks = status.blocks = status.laps = status.has_cycled = 0
     status.spans, status.span_blocks, status.open_blocks, status.stride = 0, 1, 0, 1
-    status.equilibrium = status.exponent_value = status.exponent_error = np.nan
+    status.equilibrium = status.margin = status.exponent_value = status.exponent_error = np.nan
 
 
 def kept_crossings(evidence: Evidence[np.ndarray], point: int) -> np.ndarray:

@@ -54,7 +54,7 @@ def _monodromy(dynamics: Dynamics, run: Run, verdict: Verdict) -> Scaled:
     def advance(lap: Array, product: Scaled) -> Scaled:
         z = jnp.concatenate([run.crossing(verdict.period - lap), product[0].ravel()])
         moved = iterate(
-            dynamics, run.t, z[:, None], run.parameters[:, None], verdict.dying[:, None]
+            dynamics, run.t, z[:, None], run.parameters[:, None], run.dying_codes()[:, None]
         )
         return _scaled(moved[size:].reshape(size, size), product[1])
 

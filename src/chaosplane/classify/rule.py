@@ -1,8 +1,9 @@
 """The one rule that turns evidence into a label, for every kind of system.
 
-After each block, `take_block` adds its report to the evidence. Then `decide` measures the orbit,
-labels it and chooses the next action. Both are written for one point, and compiled. They are two
-because the host looks, in between, for the equilibrium of a point that may be at rest.
+Before each block, `steer` hands the lane what has been decided. After it, `take_block` adds its
+report to the evidence. Then `decide` measures the orbit, labels it and chooses the next action. All
+are written for one point, and compiled. The last two are apart because the host looks, in between,
+for the equilibrium of a point that may be at rest.
 """
 
 import jax.numpy as jnp
@@ -17,10 +18,16 @@ from chaosplane.classify.options import Options
 from chaosplane.classify.reason import Reason
 from chaosplane.classify.regime import Regime
 from chaosplane.classify.run import Run
-from chaosplane.classify.verdict import Verdict, call_host_if_needed, runs_on
+from chaosplane.classify.verdict import Verdict, call_host_if_needed, clear, runs_on
 from chaosplane.compiler.control import if_else, when
+from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.sections.section import LapReport
 from chaosplane.integrate.trouble import retry_after
+
+
+def steer(run: Run, options: Options, verdict: Verdict, lane: Lane) -> None:
+    lane.dying, lane.tolerance = run.dying_codes(), run.tolerance
+    clear(verdict)
 
 
 def take_block(run: Run, options: Options, verdict: Verdict, report: LapReport) -> None:
@@ -40,7 +47,7 @@ def take_block(run: Run, options: Options, verdict: Verdict, report: LapReport) 
 
     def prepare() -> None:
         run.update_window()
-        verdict.may_rest = options.autonomous & is_quiet(run)
+        verdict.may_rest = options.autonomous & is_quiet(run, last)
 
     verdict.due = if_else(due & options.measuring, is_worth_a_look, due)
     when(verdict.due, prepare)

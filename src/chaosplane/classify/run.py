@@ -45,6 +45,10 @@ class Run(Evidence):
         """The states that are angles, and that cover their circles in this range."""
         return (self.turns > 0) & (high - low > WHOLE_TURN * self.turns)
 
+    def dying_codes(self) -> Array:
+        """As a Lane has them."""
+        return jnp.where(self.absent & self.coordinates.populations, -1.0, self.dying)
+
     def kept_laps(self) -> Array:
         return jnp.minimum(self.laps, KEPT_LAPS)
 

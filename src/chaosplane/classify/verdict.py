@@ -1,10 +1,9 @@
 """What the rule decides after a block, and what it asks of the host."""
 
-import numpy as np
 from jax import Array
 
 from chaosplane.classify.regime import Regime
-from chaosplane.compiler.record import A, Batch, Field, Record
+from chaosplane.compiler.record import A, Field, Record
 
 
 class Alarm(Record[A]):
@@ -12,10 +11,7 @@ class Alarm(Record[A]):
 
 
 class Verdict(Alarm[A]):
-    """One verdict serves block after block until it `needs_host`, which then clears it.
-
-    So a field must set that flag, or be written anew in every block that reads it.
-    """
+    """It is cleared before each block."""
 
     regime = Field(int)  # PENDING if the point must run on
     period = Field(int)  # in laps
@@ -28,9 +24,6 @@ class Verdict(Alarm[A]):
     restarts = Field(bool)  # it starts again from its `start`, with the same method
     needs_tangent = Field(bool)
     observes_another = Field(bool)
-    steers = Field(bool)  # the next two have changed, and must be copied to its lane
-    dying = Field(float, "state")
-    tolerance = Field(float)
 
     # Questions, which need linear algebra or many laps at once.
     may_rest = Field(bool)
@@ -41,12 +34,9 @@ class Verdict(Alarm[A]):
     metric_noise = Field(float)
 
 
-def run_on(layout: np.dtype, dying: np.ndarray, tolerance: np.ndarray) -> Batch:
-    """The cleared verdicts of lanes that are steered like this."""
-    batch = Batch.of_zeros(layout, len(tolerance))
-    verdict = Verdict(batch)
-    verdict.dying, verdict.tolerance = dying, tolerance
-    return batch
+def clear(verdict: Verdict) -> None:
+    for field in Verdict.fields():
+        verdict.cells[field.name] = 0
 
 
 def runs_on(verdict: Verdict) -> Array:
@@ -54,6 +44,6 @@ def runs_on(verdict: Verdict) -> Array:
 
 
 def call_host_if_needed(verdict: Verdict) -> None:
-    requests = verdict.restarts | verdict.needs_tangent | verdict.observes_another | verdict.steers
+    requests = verdict.restarts | verdict.needs_tangent | verdict.observes_another
     questions = verdict.may_rest | verdict.may_be_stiff | verdict.may_be_torus
     verdict.needs_host = ~runs_on(verdict) | requests | questions

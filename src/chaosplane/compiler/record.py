@@ -131,6 +131,11 @@ def fields_of(layout: np.dtype) -> dict[str, tuple[tuple[int, ...], np.dtype, in
     return {name: (each[0].shape, each[0].base, each[1]) for name, each in layout.fields.items()}
 
 
+@functools.cache
+def opaque_type(size: int) -> np.dtype:
+    return np.dtype((np.void, size))
+
+
 class Batch(Cells[np.ndarray]):
     """The records of many points on the host. A field is a view whose last axis counts them."""
 
@@ -163,7 +168,7 @@ class Batch(Cells[np.ndarray]):
     @property
     def opaque(self) -> np.ndarray:
         """A view without the fields. NumPy copies it several times faster."""
-        return self.records.view((np.void, self.records.itemsize))
+        return self.records.view(opaque_type(self.records.itemsize))
 
     def take(self, points: np.ndarray) -> "Batch":
         """A copy of some points."""

@@ -18,6 +18,7 @@ _STRIDE = 2**32
 _MOST_OPEN = 256
 # Enough to fill a core's vectors, and few enough to leave some for the other cores.
 _STRAGGLERS_AT_ONCE = 32
+_SMALLEST_LOT = 128
 
 
 class Points(NamedTuple):
@@ -74,8 +75,14 @@ class Feed(Generic[Key]):
     labelled depends on that point alone, unless a card fails.
     """
 
-    def __init__(self, parts: Iterable[tuple[Key, Callable[[], Points]]], cards: int) -> None:
-        self._parts, self._cards = enumerate(parts), cards
+    def __init__(
+        self,
+        parts: Iterable[tuple[Key, Callable[[], Points]]],
+        cards: int,
+        cores: int,
+        total: float,
+    ) -> None:
+        self._parts, self._cards, self._cores, self._left = enumerate(parts), cards, cores, total
         self._fresh, self._fresh_lock = deque[Issued](), threading.Lock()
         self._returned, self._returned_lock = deque[Issued](), threading.Lock()
         self._open: dict[int, _Part[Key]] = {}
@@ -98,6 +105,10 @@ class Feed(Generic[Key]):
         if not self._fresh_lock.acquire(blocking=wait):
             return None
         try:
+            # Points differ in cost, so the last are shared out in ever smaller lots.
+            if not is_card:
+                count = int(min(count, max(_SMALLEST_LOT, self._left / (2 * self._cores))))
+            self._left -= count
             return _take(self._fresh, count, self._open_next)
         finally:
             self._fresh_lock.release()

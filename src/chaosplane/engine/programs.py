@@ -10,13 +10,14 @@ from chaosplane.classify.attractor import Attractor
 from chaosplane.classify.evidence import Evidence, Status, lengths
 from chaosplane.classify.multipliers import confirm_cycle
 from chaosplane.classify.options import Options, has_multipliers
-from chaosplane.classify.rule import decide, take_block
+from chaosplane.classify.rule import decide, steer, take_block
 from chaosplane.classify.run import Run
 from chaosplane.classify.verdict import Verdict
 from chaosplane.compiler.record import A, Field, Memory, Record, layout_of
 from chaosplane.compiler.routine import Call, Program, Routine
 from chaosplane.integrate.block import Block
 from chaosplane.integrate.coordinates import Coordinates
+from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
 from chaosplane.integrate.sections.section import LapReport
 from chaosplane.models.system import System
@@ -55,12 +56,16 @@ class Programs:
     def advance(self, block: Block) -> Program:
         """The block and the rule, until the host is needed. Takes a lane, report and allowance."""
 
+        def prepare(run: Run, options: Options, verdict: Verdict, lane: Memory) -> None:
+            steer(run, options, verdict, Lane(lane))
+
         def take(run: Run, options: Options, verdict: Verdict, report: Memory) -> None:
             take_block(run, options, verdict, LapReport(report))
 
         evidence, options, verdict, lane, report, allowance = range(6)
         spend = Routine(_spend_block, (Allowance.layout(), self.verdict_layout), "spend")
         calls = (
+            Call(self._routine(prepare, block.lane_layout), (evidence, options, verdict, lane)),
             Call(block.routine(), (lane, report)),
             Call(self._routine(take, block.report_layout), (evidence, options, verdict, report)),
             *self.decide().calls,

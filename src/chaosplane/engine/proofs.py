@@ -1,5 +1,6 @@
 """Labelled cycles wait here until there are enough of them to prove together."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from chaosplane.classify.reason import Reason
 from chaosplane.classify.regime import Regime
 from chaosplane.compiler.record import Batch, fields_of
 from chaosplane.compiler.targets.target import Target
+from chaosplane.engine.entry import Entry
+from chaosplane.engine.feed import Labelled
 from chaosplane.integrate.coordinates import Coordinates
 from chaosplane.integrate.cycles.flight import Launch, Shooter, can_fly
 from chaosplane.integrate.cycles.forcing import past_events
@@ -24,17 +27,16 @@ _NEARLY = 2e-3  # of the size of the maxima
 _CLOSING = 0.1
 _NEUTRAL = 1e-4  # among cycles that attract no more than this, a run stays where it happens to be
 _DIED_AWAY = 1e-9  # of the largest state
-_BATCH_SHARE = 1 / 3  # of the slots
-_LAST_BATCH_SHARE = 0.95  # of those that are occupied
+# Proofs are cheaper in bulk, but while a cycle waits, its tile cannot be stored.
+_MOST_WAITING = 2**15
+_PATIENCE_SECONDS = 5
+_FEW_RUNNING = 0.05  # of those that wait
 
 
 class Judged(NamedTuple):
-    slots: np.ndarray
-    outcomes: Batch
-    again: np.ndarray
-    """Which points ended beside an unstable cycle, short of a stable one, or where there is none."""
-    starts: np.ndarray
-    """(state, point): where each would start again."""
+    final: Labelled
+    again: Batch
+    """The entries of those that ended beside an unstable cycle, short of a stable one, or none."""
 
 
 class Proofs:
@@ -44,46 +46,44 @@ class Proofs:
         self._horizon = method.horizon or np.inf
         self._shooter = Shooter(system, target)
         self._coordinates = Coordinates.of(system, method.precision)
-        self._batch = _BATCH_SHARE * slots
-        self._waiting: list[tuple[np.ndarray, Batch]] = []
-        self._restarts = np.zeros(slots, int)
-        # A species that was never there does not decide the label, though it could invade.
-        self._was_there = np.zeros((slots, len(system.states)), bool)
+        self._slots, self._ended, self._since = slots, 0, 0.0
+        self.waiting: list[Batch] = []
+        """Their entries."""
+        self._outcomes: list[Batch] = []
 
-    def admit(self, slots: np.ndarray, starts: np.ndarray) -> None:
-        system = self._shooter.system
-        self._restarts[slots] = 0
-        self._was_there[slots] = (starts.T != 0) | ~np.array(system.factored)
-
-    def hold(self, slots: np.ndarray, outcomes: Batch) -> np.ndarray:
-        """Keeps the cycles among some labelled points, and says which those are."""
+    def hold(self, entries: Batch, outcomes: Batch) -> Labelled:
+        """Keeps the cycles among some points that have ended, and returns the rest."""
         held = (self._laps(outcomes.records) > 0) & self._wanted
+        if not self.waiting:
+            self._ended, self._since = 0, time.monotonic()
         if held.any():
-            self._waiting.append((slots[held], outcomes.take(held)))
-        return held
+            self.waiting.append(entries.take(held))
+            self._outcomes.append(outcomes.take(held))
+        self._ended += len(held)
+        return Labelled(Entry(entries).ticket[~held], outcomes.take(~held))
 
-    def are_due(self, occupied: int) -> bool:
-        """A proof has a cost of its own, so they wait while other points are still running."""
-        count = sum(len(slots) for slots, _ in self._waiting)
-        return count > 0 and count >= min(self._batch, _LAST_BATCH_SHARE * occupied)
+    def are_due(self, running: float) -> bool:
+        count = sum(map(len, self.waiting))
+        is_late = self._ended >= self._slots and time.monotonic() > self._since + _PATIENCE_SECONDS
+        return count > 0 and (is_late or count >= _MOST_WAITING or running <= _FEW_RUNNING * count)
 
-    def judge(self, parameters: np.ndarray, starts: np.ndarray) -> Judged:
-        """Give each waiting cycle its Floquet exponent. The arrays are (row, slot)."""
-        slots = np.concatenate([slots for slots, _ in self._waiting])
-        outcomes = Batch.joined([batch for _, batch in self._waiting])
-        self._waiting.clear()
+    def judge(self) -> Judged:
+        """Give each waiting cycle its Floquet exponent."""
+        entries, outcomes = Batch.joined(self.waiting), Batch.joined(self._outcomes)
         # Lanes that fly side by side wait for the longest flight.
         order = np.lexsort([outcomes["cycle_time"], outcomes["period"]])
-        slots, outcomes = slots[order], outcomes.take(order)
+        entries, outcomes = entries.take(order), outcomes.take(order)
 
-        runs, system, p = outcomes.records, self._shooter.system, parameters[:, slots]
-        period, last_change = system.timing(p, starts[:, slots], self._horizon)
+        runs, system, entry = outcomes.records, self._shooter.system, Entry(entries)
+        p = entry.parameters
+        period, last_change = system.timing(p, entry.latest_start, self._horizon)
         laps, undecided = self._laps(runs), runs["regime"] == Regime.UNDECIDED
         if system.is_periodically_forced:  # a cycle of survivors that the forcing spares
             period = np.where(undecided | (runs["forcing_cycles"] > 0), period, np.nan)
         duration = np.where(undecided, laps * runs["lap_time"], runs["cycle_time"])
         launch = launch_from(self._coordinates, runs, p, _units(runs), duration, period)
-        launch = launch._replace(varied=self._was_there[slots])
+        # A species that was never there does not decide the label, though it could invade.
+        launch = launch._replace(varied=(entry.start.T != 0) | ~np.array(system.factored))
         if not system.autonomous:
             begin = np.floor(runs["time"] / period) * period
             launch = launch._replace(begin=np.where(launch.laps > 0, begin, runs["time"]))
@@ -97,10 +97,13 @@ class Proofs:
         # A new run would meet the equations' changes again, and take a tiny density for 0.
         again &= (system.autonomous | (launch.laps > 0)) & (last_change == 0)
         again &= ((proof.restart != 0) | (launch.sign == 0)).all(axis=1)
-        again &= self._restarts[slots] < _RESTARTS
-        _withdraw(runs, (proof.unstable | proof.missing & (self._restarts[slots] > 0)) & ~undecided)
-        self._restarts[slots] += again
-        return Judged(slots, outcomes, again, past_events(system, p, proof.restart.T, period))
+        again &= entry.restarts < _RESTARTS
+        _withdraw(runs, (proof.unstable | proof.missing & (entry.restarts > 0)) & ~undecided)
+        entry.restarts += 1
+        entry.latest_start = past_events(system, p, proof.restart.T, period)
+        # Only now, since a card may fail in a flight, and must then give these points back.
+        self.waiting, self._outcomes = [], []
+        return Judged(Labelled(entry.ticket[~again], outcomes.take(~again)), entries.take(again))
 
     def _laps(self, runs: np.ndarray) -> np.ndarray:
         """The period of each cycle. An undecided point gets the one that it is near, if any."""

@@ -11,6 +11,7 @@ from chaosplane.classify.regime import Regime
 from chaosplane.classify.verdict import Verdict
 from chaosplane.compiler.record import Batch
 from chaosplane.compiler.targets.target import Kernel, Rows, Table, Target
+from chaosplane.engine.entry import Entry
 from chaosplane.engine.programs import Allowance, Programs
 from chaosplane.integrate.trouble import is_stiff
 from chaosplane.models.system import System
@@ -25,7 +26,9 @@ class Slots:
         self.verdicts = target.allocate(programs.verdict_layout, count)
         self.allowances = target.allocate(Allowance.layout(), count)
         self._outcomes = target.allocate(programs.outcome_layout, count)
-        self.parameters = np.zeros((len(system.parameters), count))
+        layout = Entry.layout(parameter=len(system.parameters), state=len(system.states))
+        self.entries = Batch.of_zeros(layout, count)
+        self.parameters = Entry(self.entries).parameters
 
     @cached_property
     def _decide(self) -> Kernel:

@@ -49,7 +49,8 @@ def label_parts(
     sweep be shared among all the threads.
     """
     cards = sum(target.is_card for target in hardware.targets)
-    feed, working = Feed(parts, cards), len(hardware.targets)
+    working = len(hardware.targets)
+    feed = Feed(parts, cards, working - cards, total)
     crew = _Crew(system, method, feed, hardware.may_lose_cards)
     for target in hardware.targets:
         arguments = target, total / (cards or working)
@@ -116,10 +117,10 @@ class _Crew(Generic[Key]):
             if not pool.busy:
                 self.stop.wait(0 if feed.is_finished_for(is_card) else _IDLE_SECONDS)
             for result in pool.advance(more_coming=feed.has_fresh_for(is_card)):
-                if isinstance(result, Labelled):
-                    self.messages.put(result)
-                else:
+                if not isinstance(result, Labelled):
                     feed.give_back(result)
+                elif len(result.tickets):
+                    self.messages.put(result)
             for reason in pool.slow_because - told:
                 told.add(reason)
                 self.messages.put(slow_path_message(reason))

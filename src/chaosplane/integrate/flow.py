@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -171,6 +172,7 @@ class Flow(ABC):
         return self.dynamics.coordinates.scale(z, lane.magnitude, self.floor)
 
 
+@cache
 def directions(size: int) -> np.ndarray:
     """Fixed orthonormal rows, that lie in no subspace which a model is likely to keep."""
     return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.metadata import version
 
 import numpy as np
@@ -112,9 +113,14 @@ class Job:
             "start": _text(dict(zip(model.states, self.given.tolist(), strict=True))),
             "populations": int(model.populations),
             "settings": _text(settings),
-            "versions": _text({library: version(library) for library in LIBRARIES}),
+            "versions": _versions(),
             **around,
         }
+
+
+@cache
+def _versions() -> str:
+    return _text({library: version(library) for library in LIBRARIES})
 
 
 def _text(value: object) -> str:

@@ -45,7 +45,8 @@ def test_a_point_leaves_at_its_flag_and_the_next_takes_its_place(limits, most, r
         group, waiting = queue[:GROUP], queue[GROUP:]
         expected[group] += 1
         staying = [row for row in group if expected[row] < min(most, limits[row])]
-        queue = staying + waiting if waiting or staying == group else []
+        goes_on = waiting or staying == group or len(chosen) % GROUP
+        queue = staying + waiting if goes_on else []
     np.testing.assert_array_equal(counts(CHECK, limits, chosen, most), expected)
 
 

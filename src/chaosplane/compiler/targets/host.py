@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chaosplane.compiler.record import Batch
+from chaosplane.compiler.record import Batch, opaque_type
 from chaosplane.compiler.routine import Program
 from chaosplane.compiler.targets.target import Kernel, Rows, Table
 
@@ -13,7 +13,10 @@ from chaosplane.compiler.targets.target import Kernel, Rows, Table
 class HostTable(Table):
     def __init__(self, layout: np.dtype, length: int) -> None:
         self.layout = layout
-        self.words = np.zeros((length, layout.itemsize // 8), np.uint64)
+        self._use(np.zeros((length, layout.itemsize // 8), np.uint64))
+
+    def _use(self, words: np.ndarray) -> None:
+        self.words, self.address = words, words.ctypes.data
 
     def __len__(self) -> int:
         return len(self.words)
@@ -26,12 +29,12 @@ class HostTable(Table):
         self._beginnings(batch.records.itemsize)[rows] = batch.opaque
 
     def _beginnings(self, size: int) -> np.ndarray:
-        return self.words[:, : size // 8].view((np.void, size))[:, 0]
+        return np.ndarray(len(self.words), opaque_type(size), self.words, 0, self.layout.itemsize)
 
     def grow(self, length: int) -> None:
         words = np.zeros((length, self.words.shape[1]), np.uint64)
         words[: len(self)] = self.words
-        self.words = words
+        self._use(words)
 
 
 class Loop(ABC):

@@ -56,7 +56,7 @@ class Capacity(NamedTuple):
     """How much work suits one worker."""
 
     lanes: int  # running at once
-    intake: int  # admitted at once, unless the sweep is very large
+    intake: int  # admitted at once
     memory: int  # the bytes that their evidence may fill, and as many for their states
     # Ctrl-C waits for a launch, which bounds its repeats, and those times the bytes of its states.
     repeats: int

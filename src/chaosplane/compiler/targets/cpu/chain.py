@@ -11,15 +11,15 @@ from chaosplane.compiler.cache import shared
 from chaosplane.compiler.lowering.code import Code, Value, counter
 from chaosplane.compiler.routine import Program
 from chaosplane.compiler.targets.cpu import library, machine
-from chaosplane.compiler.targets.cpu.loop import VectorLoop, addresses
+from chaosplane.compiler.targets.cpu.loop import VectorLoop, rows_addresses, table_address
 from chaosplane.compiler.targets.target import Kernel, Rows
 
 
 class Chain(Kernel):
     """The points stand in a queue, and the first group of them runs.
 
-    One that sets its flag or uses up its repeats leaves, and the next moves up. The launch ends
-    when none is left to move up.
+    One that sets its flag or uses up its repeats leaves, and the next moves up. A launch of
+    whole groups ends when none is left to move up, so that no lane idles. Any other runs them all.
     """
 
     def __init__(self, program: Program, loops: Sequence[VectorLoop]) -> None:
@@ -29,13 +29,13 @@ class Chain(Kernel):
     def launch(self, *records: Rows, most: int = 1) -> None:
         calls, until, count = self._program.calls, self._program.until, len(records[0].chosen)
         assert until is not None
-        queue = np.stack([*(rows.chosen for rows in records), np.full(count, most)])
-        queued = [Rows(rows.table, chosen) for rows, chosen in zip(records, queue, strict=False)]
-        layout, scratch = queued[until].table.layout, [loop.new_scratch() for loop in self._loops]
-        pointers = [queue.ctypes.data, *addresses(queued[until], layout, count)]
+        queue = np.array([*(rows.chosen for rows in records), np.full(count, most)])
+        queued = list(zip((table for table, _ in records), rows_addresses(queue), strict=False))
+        layout, scratch = records[until].table.layout, [loop.new_scratch() for loop in self._loops]
+        pointers = [queued[0][1], table_address(records[until].table, layout), queued[until][1]]
         for loop, space, call in zip(self._loops, scratch, calls, strict=True):
             arguments = [queued[argument] for argument in call.arguments]
-            pointers += loop.address, *loop.pointers(space, arguments, count)
+            pointers += loop.address, *loop.pointers(space, arguments)
         arities = tuple(len(call.arguments) for call in calls)
         _compiled(arities, len(records), self.group, layout.itemsize).call(count, *pointers)
 
@@ -88,7 +88,9 @@ def _compiled(arities: tuple[int, ...], records: int, group: int, size: int) -> 
         )
         is_last = code.pure("i1", f"icmp eq {waiting}, {members.text}")
         has_gap = code.pure("i1", f"icmp ne {front}, {first.text}")
+        is_whole = code.pure("i1", f"icmp eq {integer('urem', count, counter(group))}, 0")
         ends = code.pure("i1", f"and {is_last}, {has_gap.text}")
+        ends = code.pure("i1", f"and {ends}, {is_whole.text}")
         return [code.pure("i64", f"select {ends}, {count}, {front}")]
 
     code.loop([counter(0)], lambda at: code.pure("i1", f"icmp slt {at[0]}, %count"), run_group)

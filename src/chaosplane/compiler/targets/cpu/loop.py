@@ -12,7 +12,7 @@ from chaosplane.compiler.targets.cpu import library, machine
 from chaosplane.compiler.targets.cpu.machine import Effort, Module
 from chaosplane.compiler.targets.cpu.outline import split_off_inner_loop
 from chaosplane.compiler.targets.host import HostTable, Loop
-from chaosplane.compiler.targets.target import Rows
+from chaosplane.compiler.targets.target import Rows, Table
 
 _ALIGNMENT = 64
 _LONG, _VERY_LONG = 8000, 12000  # lines; the optimiser's time grows faster than their number
@@ -107,12 +107,17 @@ def _flipped(code: Code, rows: list[Value]) -> list[Value]:
     return rows
 
 
-def addresses(rows: Rows, layout: np.dtype, count: int) -> tuple[int, int]:
-    table, chosen = rows
-    # The compiled code trusts these addresses.
+def table_address(table: Table, layout: np.dtype) -> int:
+    # The compiled code trusts it.
     assert isinstance(table, HostTable) and table.layout.itemsize == layout.itemsize
-    assert chosen.flags.c_contiguous and chosen.dtype == np.int64 and len(chosen) == count
-    return table.words.ctypes.data, chosen.ctypes.data
+    return table.address
+
+
+def rows_addresses(rows: np.ndarray) -> range:
+    """Of each line of an array (record, point)."""
+    assert rows.flags.c_contiguous and rows.dtype == np.int64
+    first, line = rows.ctypes.data, max(1, rows[0].nbytes)
+    return range(first, first + len(rows) * line, line)
 
 
 class VectorLoop(Loop):
@@ -124,14 +129,18 @@ class VectorLoop(Loop):
         self._scratch = width * sum(layout.itemsize for layout in layouts) if width > 1 else 0
 
     def __call__(self, *records: Rows) -> None:
-        count, scratch = len(records[0].chosen), self.new_scratch()
-        self._loaded.call(count, *self.pointers(scratch, records, count))
+        rows, scratch = np.array([chosen for _, chosen in records]), self.new_scratch()
+        arguments = zip((table for table, _ in records), rows_addresses(rows), strict=True)
+        self._loaded.call(rows.shape[1], *self.pointers(scratch, list(arguments)))
 
-    def new_scratch(self) -> np.ndarray:
-        return np.empty(self._scratch + _ALIGNMENT, np.uint8)
+    def new_scratch(self) -> np.ndarray | None:
+        return np.empty(self._scratch + _ALIGNMENT, np.uint8) if self._scratch else None
 
-    def pointers(self, scratch: np.ndarray, records: Sequence[Rows], count: int) -> list[int]:
-        pointers = [-(-scratch.ctypes.data // _ALIGNMENT) * _ALIGNMENT]
-        for rows, layout in zip(records, self._layouts, strict=True):
-            pointers += addresses(rows, layout, count)
+    def pointers(
+        self, scratch: np.ndarray | None, records: Sequence[tuple[Table, int]]
+    ) -> list[int]:
+        """Each record is a table, and the address of its rows."""
+        pointers = [0 if scratch is None else -(-scratch.ctypes.data // _ALIGNMENT) * _ALIGNMENT]
+        for (table, rows), layout in zip(records, self._layouts, strict=True):
+            pointers += table_address(table, layout), rows
         return pointers

@@ -23,7 +23,7 @@ class Cpu(Target):
     name = "CPU"
 
     def capacity(self) -> Capacity:
-        return Capacity(lanes=4096, intake=1024, memory=2**28, repeats=64, work=2**25)
+        return Capacity(lanes=2560, intake=2048, memory=2**28, repeats=64, work=2**26)
 
     def compile(self, program: Program) -> Kernel:
         loops = [_loop(call.routine) for call in program.calls]

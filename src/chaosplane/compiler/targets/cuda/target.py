@@ -41,7 +41,7 @@ class Cuda(Target):
         lanes = _POOL_WAVES * self.wave
         return Capacity(
             lanes=lanes,
-            intake=lanes,
+            intake=lanes // 3,
             memory=self.card.free_memory() // _MEMORY_SHARE,
             repeats=_MOST_REPEATS,
             work=lanes * _USUAL_LANE_BYTES,
