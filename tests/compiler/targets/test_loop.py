@@ -30,7 +30,9 @@ def iterate(record):
         (0, 0, [Effort.SOME, Effort.NONE]),
     ],
 )
-def test_every_effort_gives_what_numpy_does(long, very_long, efforts, monkeypatch):
+@pytest.mark.parametrize("block", [3, np.inf])
+def test_every_effort_gives_what_numpy_does(long, very_long, efforts, block, monkeypatch):
+    monkeypatch.setattr("chaosplane.compiler.lowering.code._LONGEST_BLOCK", block)
     monkeypatch.setattr(loop, "_LONG", long)
     monkeypatch.setattr(loop, "_VERY_LONG", very_long)
     monkeypatch.setattr("chaosplane.compiler.targets.cpu.outline._INNER_SHARE", 0.2)

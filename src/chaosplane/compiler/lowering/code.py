@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 # Code is written for each element of an array, so past this XLA's loops compile far sooner.
 _MOST_INSTRUCTIONS = 200_000
+# Selecting instructions takes quadratic time in a block. An optimising compiler joins them again.
+_LONGEST_BLOCK = 2000
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _SCALAR_TYPES = {
     "float64": "double",
@@ -75,7 +77,7 @@ class Code:
         self.lines: list[str] = []
         self.loops: list[LoopLines] = []
         self.types: dict[str, str] = {}  # of each name
-        self._block, self._names = "entry", 0
+        self._block, self._block_begin, self._names = "entry", 0, 0
         # What each enclosing block has computed, so that nothing is computed twice.
         self._known: list[dict[str, Value]] = [{}]
 
@@ -113,6 +115,10 @@ class Code:
         for known in self._known:
             if instruction in known:
                 return known[instruction]
+        if len(self.lines) - self._block_begin > _LONGEST_BLOCK:
+            [label] = self._labels(1)
+            self._jump(label)
+            self._begin(label)
         value = self._known[-1][instruction] = self.fresh(kind, instruction)
         return value
 
@@ -208,5 +214,5 @@ class Code:
         self.do(f"br label %{label}")
 
     def _begin(self, label: str) -> None:
-        self._block = label
+        self._block, self._block_begin = label, len(self.lines)
         self.do(f"{label}:")

@@ -100,7 +100,9 @@ def _object_file(text: str, effort: Effort) -> bytes:
         module.verify()
         builder = llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(1))
         passes = llvm.create_new_module_pass_manager()
-        if effort > Effort.NONE:  # it makes instructions that the quick selector does not know
+        if effort > Effort.NONE:
+            passes.add_simplify_cfg_pass()  # which joins the pieces of a long block
+            # This makes instructions that the quick selector does not know.
             passes.add_instruction_combine_pass()
         passes.add_aggressive_dce_pass()
         passes.run(module, builder)
