@@ -60,7 +60,7 @@ def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     short = (distance > _ARRIVED) & ~absent(shooter.system, launch).any(axis=1)
     repeats = (cycles.gap < _REPEATS) | (duration < 0.75 * launch.duration)
     restart = np.where(found[:, None], cycles.launch.y, launch.y)
-    restart[unstable] = _beyond(shooter, cycles.at(unstable))
+    restart[unstable] = _beyond(shooter, cycles.at(unstable), sensitive[unstable])
     misread = found & ~unstable & (short | repeats)
     return Proof(growth / duration, distance, unstable, misread, has_flown & ~found, restart)
 
@@ -94,12 +94,14 @@ def _take_halves(shooter: Shooter, launch: Launch, cycles: Cycles) -> None:
     cycles.put(lost, converge(shooter, launch.at(lost).repeated(0.5), _FINE_PRECISION))
 
 
-def _beyond(shooter: Shooter, unstable: Cycles) -> np.ndarray:
+def _beyond(shooter: Shooter, unstable: Cycles, sensitive: np.ndarray) -> np.ndarray:
     """A state on the stable cycle to which each has just doubled, or else one just off it."""
     launch, leading = unstable.launch, unstable.roots[:, 0]
     direction = least_stable_direction(shooter, launch)
     restart = launch._replace(z=launch.z + _PUSH * direction).y
-    flips = np.flatnonzero((np.abs(leading.imag) == np.pi) & (leading.real < _JUST_DOUBLED))
+    # Guesses at the double of a sensitive cycle are costly, and nine in ten fail.
+    is_flip = (np.abs(leading.imag) == np.pi) & ~sensitive
+    flips = np.flatnonzero(is_flip & (leading.real < _JUST_DOUBLED))
     guesses = doubled(launch.at(flips), direction[flips])
     born = converge(shooter, guesses, _FINE_PRECISION)
     stable = born.found & (born.roots[:, 0].real < 0) & (born.gap > _REPEATS)
