@@ -47,7 +47,7 @@ def take_block(run: Run, options: Options, verdict: Verdict, report: LapReport) 
 
     def prepare() -> None:
         run.update_window()
-        verdict.may_rest = options.autonomous & is_quiet(run, last)
+        verdict.may_rest = options.autonomous & is_quiet(run)
 
     verdict.due = if_else(due & options.measuring, is_worth_a_look, due)
     when(verdict.due, prepare)

@@ -43,6 +43,7 @@ class _Approach(NamedTuple):
     now: np.ndarray  # and in the last
     arrived: np.ndarray
     near: np.ndarray
+    circled: np.ndarray  # the last part of the window lies on all sides of it
 
 
 def at_stable_equilibrium(
@@ -67,7 +68,10 @@ def _approach(
     status: Status[np.ndarray],
     last: np.ndarray,
 ) -> _Approach:
-    y, largest = coordinates.decode(status.z), coordinates.decode(status.largest)
+    # In one array with the points last, on which NumPy is many times faster than on records.
+    ends = status.z, status.largest, *status.window_low[::2], *status.window_high[::2]
+    values = coordinates.decode(np.array(ends).swapaxes(0, 1))
+    y, largest, low, high = values[:, 0], values[:, 1], values[:, 2:4], values[:, 4:]
     equilibrium, found = nearest_equilibrium(system, p, y)
     equilibrium = np.where(found, equilibrium, np.nan)
     # A state that tends to 0 is measured against what it once was.
@@ -75,26 +79,22 @@ def _approach(
     scale = np.where(equilibrium == 0, former, abs(equilibrium))
     if not system.populations:
         scale = np.maximum(scale, former)
-
-    def furthest(part: int) -> np.ndarray:
-        ends = status.window_low[part], status.window_high[part]
-        low, high = (abs(coordinates.decode(end) - equilibrium) / scale for end in ends)
-        return np.maximum(low, high).max(axis=0)
-
-    then, now = furthest(0), furthest(2)
+    centre = equilibrium[:, None]
+    then, now = (np.maximum(high - centre, centre - low) / scale[:, None]).max(axis=0)
+    circled = ((low[:, 1] < equilibrium) & (equilibrium < high[:, 1]) | status.dying).all(axis=0)
     arrived = (abs(y - equilibrium) <= thresholds.ARRIVED * scale).all(axis=0)
     algebraic = np.where(last, 1, thresholds.NEAR_ALGEBRAIC)
     near = now < np.where(status.order < 1, algebraic, thresholds.NEAR)
-    return _Approach(equilibrium, scale, then, now, arrived, near)
+    return _Approach(equilibrium, scale, then, now, arrived, near, circled)
 
 
 def _update_roots(
     system: System, p: np.ndarray, status: Status[np.ndarray], approach: _Approach
 ) -> None:
     """Only where they could matter, and the equilibrium is a new one."""
-    equilibrium, scale, then, now, arrived, near = approach
+    equilibrium, scale, then, now, arrived, near, circled = approach
     known = (abs(equilibrium - status.equilibrium) <= thresholds.SAME_EQUILIBRIUM * scale).all(0)
-    new = (arrived | near & (now < then)) & ~known
+    new = (arrived | near & (now < then) | circled) & ~known
     if new.any():
         absent = status.absent[:, new] & system.populations
         stability = assess(system, p[:, new], equilibrium[:, new], absent)

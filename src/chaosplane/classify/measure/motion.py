@@ -4,7 +4,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from chaosplane.classify.run import Run
-from chaosplane.classify.schedule import is_time_for_a_look
 from chaosplane.classify.thresholds import (
     ARRIVED,
     NEAR,
@@ -31,12 +30,13 @@ def is_at_unstable_equilibrium(run: Run, last: Array) -> Array:
     return is_there & (run.margin * run.t > TRANSIENT_GROWTH) & (has_stayed | last)
 
 
-def is_quiet(run: Run, last: Array) -> Array:
+def is_quiet(run: Run) -> Array:
     """Whether it is worth looking for an equilibrium."""
     largest = run.values(run.largest)
     size = jnp.maximum(largest, SIZE_FLOOR * largest.max()) + 1e-300
     halted = abs(run.values(run.z) - run.values(run.recent)) <= ARRIVED * size
-    swing = run.values(run.window_high[2]) - run.values(run.window_low[2])
-    # A small cycle round an unstable one would ask after every block.
-    is_time = ~(run.margin > 0) | is_time_for_a_look(run) | last
-    return halted.all() | (swing <= 2 * NEAR * size).all() & is_time
+    low, high = run.values(run.window_low[2]), run.values(run.window_high[2])
+    # A small cycle round an unstable one would otherwise ask after every block.
+    is_circled = (low < run.equilibrium) & (run.equilibrium < high) | run.dying
+    is_repelled = (run.margin > 0) & is_circled.all() & ~run.dying.all()
+    return (halted.all() | (high - low <= 2 * NEAR * size).all()) & ~is_repelled
