@@ -93,6 +93,11 @@ def test_order_one_is_the_ordinary_equation():
     np.testing.assert_allclose(fractional.lle, ordinary.lle, rtol=0.2)
 
 
+def test_at_order_one_a_tangent_shrinks_without_end():
+    forced = model({"x": "1 + sin(2*pi*t) - 0.5*x"}, {"x": 0}, {"q": 1}, order={"x": "q"})
+    assert cp.sweep(forced).lle == pytest.approx(-0.5, rel=1e-3)
+
+
 def test_the_tangent_keeps_its_memory():
     # The tangent of D^q x = x grows like E_q(t^q), at the rate 1; forgetting would change that.
     unstable = model({"x": "x + 0*t"}, {"x": 0}, order=0.6, populations=True)

@@ -98,7 +98,8 @@ class Proofs:
         again &= (system.autonomous | (launch.laps > 0)) & (last_change == 0)
         again &= ((proof.restart != 0) | (launch.sign == 0)).all(axis=1)
         again &= entry.restarts < _RESTARTS
-        _withdraw(runs, (proof.unstable | proof.missing & (entry.restarts > 0)) & ~undecided)
+        refuted = proof.unstable | proof.missing & ~proof.plausible & (entry.restarts > 0)
+        _withdraw(runs, refuted & ~undecided)
         entry.restarts += 1
         entry.latest_start = past_events(system, p, proof.restart.T, period)
         # Only now, since a card may fail in a flight, and must then give these points back.

@@ -44,6 +44,7 @@ class CaputoLane(Lane[A]):
     modes = Field(Real, "mode", "row")  # the memory of all earlier steps
     near = Field(Real, 3, "order")  # the weights of f over the last step
     far = Field(Real, "mode", "order")  # and those of the modes
+    forgets = Field(Real, "order")  # 1 at order 1, where only the present state matters
     switched_t = Field(float)  # the last switch in time
     turns = Field(Real, "angle")  # the length of each angle's circle
 
@@ -102,7 +103,7 @@ class CaputoFlow(FixedStepFlow):
         kernel = unit / np.vectorize(math.gamma)(order)
         decay = np.exp(-self.memory.rates)[:, None, None]
         system = self.dynamics.system
-        lane.origin, lane.switched_t = y, -np.inf
+        lane.origin, lane.switched_t, lane.forgets = y, -np.inf, order == 1
         lane.turns = system.circles(p)[list(system.angles)]
         lane.near = parabola_weights(*(kernel / (order + power) for power in range(3)))
         lane.far = unit * decay * self.memory.weights(order)
@@ -118,6 +119,14 @@ class CaputoFlow(FixedStepFlow):
         lane.f = jnp.where(lane.t == 0, f, jnp.concatenate([f[None], lane.f[1:]]))
         lane.slope = _slope(lane.rises, lane.h)
         super().begin_block(lanes)
+
+    def renormalise(self, lanes: Variables) -> None:
+        """At order 1 the memory joins the origin, or a shrinking tangent would be lost in both."""
+        lane = CaputoLane(lanes)
+        forgets = self._for_all_rows(lane.forgets[None])[0] > 0
+        lane.origin += jnp.where(forgets, total(self._for_all_rows(lane.far) * lane.modes), 0)
+        lane.modes = jnp.where(forgets, 0, lane.modes)
+        super().renormalise(lanes)
 
     def _for_all_rows(self, weights: Array) -> Array:
         if weights.shape[1] == 1:

@@ -10,10 +10,11 @@ from chaosplane._errors import InputError
 from chaosplane.integrate.flow import Flow, higher, total
 from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
+from chaosplane.models.structure.pulses import measure_pulses
 from chaosplane.models.system import System
 from chaosplane.stability.roots import spectral_radius
 
-# A first step covers this share of the fastest time scale at the start.
+# A first step covers this share of the fastest time scale at the start, or of a smooth pulse.
 _RESOLUTION = 0.4
 # A horizon is cut into at least this many steps, so that there is evidence to weigh.
 _FEWEST_STEPS = 8192
@@ -29,6 +30,7 @@ def first_step(system: System, method: Method, p: np.ndarray, y: np.ndarray) -> 
     rate = np.fmax(rates[0], 0.25 * np.fmax(rates[1], rates[2]))
     rate = np.where(np.isfinite(rate) & (rate > 1e-12), rate, 1.0)
     h = ((_RESOLUTION / rate) ** (1 / system.orders(p))).min(axis=0)
+    h = np.minimum(h, _RESOLUTION * measure_pulses(system.shapes, p).width)
     if method.horizon is not None:
         h = np.minimum(h, (method.horizon - (method.transient or 0)) / _FEWEST_STEPS)
     return np.maximum(h, 1e-100)

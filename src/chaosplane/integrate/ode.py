@@ -9,14 +9,15 @@ import numpy as np
 from jax import Array
 
 from chaosplane._errors import InputError
-from chaosplane.compiler.record import Variables
+from chaosplane.compiler.record import Batch, Variables
 from chaosplane.integrate.dynamics import Dynamics
 from chaosplane.integrate.flow import Choice, Flow, Veto, higher, lower, total
 from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
 from chaosplane.integrate.segment import Segment
 from chaosplane.integrate.solvers import STIFF_SOLVER, diffrax_step, resolve_solver, solver_name
-from chaosplane.integrate.stepping import TSIT5, VERN6, Arguments, Pair, VectorField
+from chaosplane.integrate.stepping import TSIT5, VERN6, WIDTHS_A_STEP, Arguments, Pair, VectorField
+from chaosplane.models.structure.pulses import measure_pulses
 from chaosplane.models.system import System
 
 if TYPE_CHECKING:
@@ -83,6 +84,12 @@ class OdeFlow(Flow):
     def may_turn_implicit(self) -> bool:
         return self.solver is None
 
+    def start(self, lanes: Batch, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> None:
+        super().start(lanes, p, y, h)
+        if shapes := self.dynamics.system.shapes:
+            width, begin, end = measure_pulses(shapes, p)
+            Lane(lanes).pulses = np.stack([WIDTHS_A_STEP * width, begin, end])
+
     def begin_block(self, lanes: Variables) -> None:
         lane = Lane(lanes)
         self._drop_lost(lane)
@@ -107,13 +114,13 @@ class OdeFlow(Flow):
             moving &= ~(veto(slope) & (error <= 1))
         accept = moving & (error <= 1)
 
-        next_h = lower(self._longest(lane), h * self.pair.step_factor(error))
+        next_h = h * self.pair.step_factor(error)
         if not self.dynamics.system.autonomous:  # a step that the forcing period cut short
             next_h = jnp.where(accept & (h < lane.h), lane.h, next_h)
         lane.t = jnp.where(accept, jnp.where(lane.h >= left, lane.stop, lane.t + h), lane.t)
         lane.z = jnp.where(accept, z, lane.z)
         lane.slope = jnp.where(accept, slope, lane.slope)
-        lane.h = jnp.where(moving, next_h, lane.h)
+        lane.h = jnp.where(moving, lower(self._longest(lane), next_h), lane.h)
         # Within a few steps every tangent would turn toward the first.
         if self.dynamics.tangents > 1:
             self._orthonormalise(lane)
@@ -140,7 +147,12 @@ class OdeFlow(Flow):
         is_plain = self.dynamics.system.autonomous and not self.jumps
         share = _LONGEST_SHARE if is_plain else _LONGEST_FORCED_SHARE
         finite = float(np.finfo(lane.z.dtype).max) ** 0.9
-        return self.longest_step or lower(finite, 1 + share * lane.t).astype(lane.z.dtype)
+        longest = self.longest_step or lower(finite, 1 + share * lane.t).astype(lane.z.dtype)
+        if not self.dynamics.system.shapes:
+            return longest
+        step, begin, end = lane.pulses
+        allowed = jnp.where(lane.t < end, higher(step, begin - lane.t), np.inf)
+        return lower(longest, allowed).astype(lane.z.dtype)
 
     def _squared_error(self, lane: Lane, z: Array, error: Array) -> Array:
         """In units of the tolerance, for the state or the tangent, whichever is worse."""

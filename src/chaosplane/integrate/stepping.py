@@ -12,6 +12,8 @@ from jax import Array
 Arguments = tuple[Array, ...]
 # The slope, from the time since the start of the step, z, and some arguments of each lane.
 VectorField = Callable[[Array, Array, Arguments], Array]
+# A step of this many widths still has a stage inside each pulse.
+WIDTHS_A_STEP = 1.5
 
 
 class Pair(NamedTuple):

@@ -15,6 +15,7 @@ from chaosplane.models.structure.angles import find_angles, wrapping
 from chaosplane.models.structure.forcing import Forcing
 from chaosplane.models.structure.pieces import TIME, Pieces
 from chaosplane.models.structure.probes import samples
+from chaosplane.models.structure.pulses import find_shapes
 from chaosplane.models.structure.switching import Switching
 from chaosplane.models.structure.trend import ONE, ZERO, trends
 from chaosplane.models.system import System
@@ -121,10 +122,12 @@ class DeclaredSystem(System):
         periods = (period for trend in found for period in trend.periods)
         terms = [*frozen, *(switch.height for switch in pieces.switches)]
         terms += [tree for event in events for tree in event.trees]
+        shapes, centres = find_shapes(() if self.discrete else equations.field)
         self.forcing = Forcing(
             periods=Program.of([declared] if declared else list(dict.fromkeys(periods))),
             is_declared=declared is not None,
-            changes=Program.of(list(pieces.changes)),
+            changes=Program.of([*pieces.changes, *centres]),
+            shapes=shapes,
             terms=None if hidden_forcing else Program.of(terms),
             switching=switching,
             factored=self.factored,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # reading a model does not import JAX
 
     from chaosplane.models.expressions.program import Program
     from chaosplane.models.structure.forcing import Forcing
+    from chaosplane.models.structure.pulses import Shape
     from chaosplane.models.structure.switching import Switching
 
 Row: TypeAlias = "Array | np.ndarray | float"
@@ -125,6 +126,11 @@ class System(ABC):
         if self.forcing is None:
             return Timing(np.full(start.shape[1], np.nan), np.zeros(start.shape[1]))
         return self.forcing.timing(p, start, horizon)
+
+    @property
+    def shapes(self) -> tuple["Shape", ...]:
+        """The terms that may be smooth pulses."""
+        return self.forcing.shapes if self.forcing else ()
 
     @property
     def is_periodically_forced(self) -> bool:

@@ -11,6 +11,8 @@ from chaosplane.compiler.targets.cpu.target import Cpu
 from chaosplane.compiler.targets.target import Kernel, Rows, Table, Target
 from chaosplane.integrate.cycles.monodromy import Landing, fly
 from chaosplane.integrate.cycles.motion import Shot
+from chaosplane.integrate.stepping import WIDTHS_A_STEP
+from chaosplane.models.structure.pulses import measure_pulses
 from chaosplane.models.system import System
 
 _FEW_STATES = 6  # XLA compiles the tangents of more states sooner than our own compiler does
@@ -114,6 +116,7 @@ class Shooter:
                 0 if directions is None else directions,
             )
             shots["stretch"], shots["most_steps"] = stretch, self._most_steps
+            shots["longest_step"] = self._longest_step(launch)
             for table in tables:
                 if len(table) < len(points):
                     table.grow(2 * len(points))
@@ -124,6 +127,12 @@ class Shooter:
             self.work += np.maximum.reduceat(landings["steps"], points[::_LANES]).sum()
         flight = Flight._make(landings.records[name] for name in Flight._fields)
         return self._wound_back(launch, flight) if self.system.angles else flight
+
+    def _longest_step(self, launch: Launch) -> np.ndarray | float:
+        if not self.system.shapes:
+            return np.inf
+        pulses = measure_pulses(self.system.shapes, launch.p.T)
+        return np.where(launch.begin < pulses.end, WIDTHS_A_STEP * pulses.width, np.inf)
 
     def _wound_back(self, launch: Launch, flight: Flight) -> Flight:
         """An angle is back after any number of whole turns, and has no mean."""

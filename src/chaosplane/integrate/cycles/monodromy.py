@@ -101,12 +101,14 @@ class _Course(NamedTuple):
     is_logarithm: Array
     tolerance: Array
     most_steps: Array
+    longest_step: Array
 
     @classmethod
     def of(cls, shot: Shot) -> "_Course":
         waypoints = shot.begin + np.array(_WAYPOINTS)[:, None] * shot.duration
         end = shot.begin + shot.duration
-        return cls(waypoints, end, shot.laps > 0, shot.sign != 0, shot.tolerance, shot.most_steps)
+        options = shot.tolerance, shot.most_steps, shot.longest_step
+        return cls(waypoints, end, shot.laps > 0, shot.sign != 0, *options)
 
     def goes_on(self, now: _Progress) -> Array:
         return (
@@ -126,7 +128,7 @@ def _step(motion: Motion, course: _Course, before: _Progress) -> _Progress:
         rows = motion.shifted(rows, motion.velocity(held, t, rows[0]), -before.lateness)
     ahead = jnp.where(_is_before(t, course.waypoints), course.waypoints, course.end)
     stop = jnp.minimum(switch, ahead.min(axis=0))
-    h = jnp.minimum(before.h, stop - t)
+    h = jnp.minimum(jnp.minimum(before.h, course.longest_step), stop - t)
 
     first = motion.slopes(held, t, rows)
     new, last, errors = VERN6.step(

@@ -34,6 +34,7 @@ class Shot(Record[A]):
 
     tolerance = Field(float)
     most_steps = Field(float)
+    longest_step = Field(float)
     directions = Field(float, "direction", "parameter")
     # A direction that changes the forcing's period stretches the whole axis of time with it.
     stretch = Field(float, "direction")

@@ -25,6 +25,7 @@ _MARGINAL = 0.1  # a growth nearer to 0 than this, or of a sensitive cycle, is f
 _FINE_PRECISION = 2e-7  # with this precision
 _NEUTRAL = 1e-4  # a growth below this may be the 0 of a conservative system
 _CLOSED = 1e-2  # an orbit that returns this nearly is a cycle, though not an isolated one
+_ALL_BUT_CLOSED = 1e-4  # a steep sigmoid leaves errors of a tenth of this
 _ARRIVED = 2e-3  # a run that ended further from its cycle has not measured it
 _REPEATS = 1e-5  # a gap below this is none
 _NEARLY_REPEATS = 0.1
@@ -42,6 +43,8 @@ class Proof(NamedTuple):
     """A stable cycle was found, but the run had not reached it, or took it for a longer one."""
     missing: np.ndarray
     """The flights went well, and yet found no cycle."""
+    plausible: np.ndarray
+    """One flight contracts and all but closes, so it may be their errors that hide the cycle."""
     restart: np.ndarray
     """(point, state): on the cycle, beyond it if it is unstable, or else where the run ended."""
 
@@ -49,8 +52,8 @@ class Proof(NamedTuple):
 def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     """The cycles beside the ends of some runs. The `sensitive` ones are found more precisely."""
     cycles = _converged(shooter, launch, sensitive)
-    _take_centres(shooter, launch, cycles)
-    has_flown = np.isfinite(cycles.gap)
+    miss = _take_centres(shooter, launch, cycles)
+    plausible = (miss < _ALL_BUT_CLOSED) & (cycles.roots[:, 0].real < 0)
     _take_halves(shooter, launch, cycles)
     found = cycles.found
     growth = np.where(found, cycles.roots[:, 0].real, np.nan)
@@ -62,7 +65,8 @@ def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     restart = np.where(found[:, None], cycles.launch.y, launch.y)
     restart[unstable] = _beyond(shooter, cycles.at(unstable), sensitive[unstable])
     misread = found & ~unstable & (short | repeats)
-    return Proof(growth / duration, distance, unstable, misread, has_flown & ~found, restart)
+    missing = np.isfinite(miss) & ~found
+    return Proof(growth / duration, distance, unstable, misread, missing, plausible, restart)
 
 
 def _converged(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Cycles:
@@ -73,19 +77,24 @@ def _converged(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Cycle
     return cycles
 
 
-def _take_centres(shooter: Shooter, launch: Launch, cycles: Cycles) -> None:
-    """Among the nested cycles of a conservative system, Newton's method has none to choose."""
+def _take_centres(shooter: Shooter, launch: Launch, cycles: Cycles) -> np.ndarray:
+    """Among the nested cycles of a conservative system, Newton's method has none to choose.
+
+    Returns by how far each orbit that was tried for this fails to close, and NaN for the rest.
+    """
     strayed = np.abs(cycles.launch.z - launch.z).max(axis=1) > _ARRIVED
     neutral = np.abs(cycles.roots[:, 0].real) < _NEUTRAL
     points = np.flatnonzero(~cycles.found | strayed & neutral)
     flight = shooter.fly(launch.at(points), _FINE_PRECISION / 10)
     roots = log_multipliers(flight)
-    closed = np.abs(flight.end - launch.z[points]).max(axis=1) < _CLOSED
-    centres = closed & (np.abs(roots[:, 0].real) < _NEUTRAL)
+    miss = np.full(len(neutral), np.nan)
+    miss[points] = np.abs(flight.end - launch.z[points]).max(axis=1)
+    centres = (miss[points] < _CLOSED) & (np.abs(roots[:, 0].real) < _NEUTRAL)
     cycles.put(
         points,
         Cycles(launch.at(points), centres, roots, flight.mean, gap(launch.at(points), flight)),
     )
+    return miss
 
 
 def _take_halves(shooter: Shooter, launch: Launch, cycles: Cycles) -> None:

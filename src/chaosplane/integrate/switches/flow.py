@@ -160,8 +160,8 @@ class SwitchedFlow(OdeFlow):
             lane.gap_rate = jnp.where(accept, guards.rate, lane.gap_rate)
             next_h = jnp.where(~accept & (error <= 1), lane.h, next_h)
 
-        lane.h = jnp.where(moving, lower(self._longest(lane), next_h), lane.h)
         lane.t = jnp.where(accept, t, lane.t)
+        lane.h = jnp.where(moving, lower(self._longest(lane), next_h), lane.h)
         lane.z, lane.slope = jnp.where(accept, z, lane.z), jnp.where(accept, slope, lane.slope)
         return accept
 

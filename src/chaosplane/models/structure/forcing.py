@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosplane.models.expressions.program import Program
+from chaosplane.models.structure.pulses import Shape
 from chaosplane.models.structure.switching import Switching
 from chaosplane.models.system import Piece, Timing
 
@@ -25,6 +26,7 @@ class Forcing:
     periods: Program  # those of the terms in the equations, or else the declared one
     is_declared: bool
     changes: Program
+    shapes: tuple[Shape, ...]  # that may be smooth pulses
     # Everything that may read the time. None for a Python function whose forcing we cannot see.
     terms: Program | None
     switching: Switching
@@ -76,7 +78,9 @@ class Forcing:
         """A test of whether the equations repeat after a time, and whether they change at all."""
         random = np.random.default_rng(0)
         times = list(begin + longest * random.uniform(0, 2, (_RANDOM_TIMES, 1)))
-        for _ in range(_PIECES if self.switching.waits.outputs else 0):  # so no pulse is missed
+        # Random times would miss a short pulse.
+        times += (shape.edge_after(p, begin) for shape in self.shapes)
+        for _ in range(_PIECES if self.switching.waits.outputs else 0):
             inside, end = self.switching.piece_after(np, begin, p)
             times.append(np.asarray(inside))
             begin = np.where(np.isfinite(end), end, begin)

@@ -98,12 +98,12 @@ class Pieces:
             return
         if trend.slope is not None:
             # Periodic terms, as in floor(t/10) < 5, move the crossing of the line by about so much.
-            crossing = _zero_of_line(written, trend.slope)
+            crossing = zero_of_line(written, trend.slope)
             self.changes[reduce(lambda a, b: combine("+", a, b), trend.periods, crossing)] = None
         elif not trend.periods:
             last_piece = substitute(frozen, {HELD: _END_OF_TIME})
             if (slope := trends([last_piece], {TIME})[0].slope) is not None:
-                self.changes[_zero_of_line(last_piece, slope)] = None
+                self.changes[zero_of_line(last_piece, slope)] = None
 
     def note_trigger(self, written: Node, frozen: Node) -> None:
         """An event whose trigger reads only the time may be a change that is known to come."""
@@ -119,7 +119,7 @@ class Pieces:
         [trend] = trends(sigmoid.args, {TIME})
         if trend.slope is not None and trend.is_line and trend != FREE:
             width = combine("/", _SIGMOID_WIDTH, combine("abs", trend.slope))
-            self.changes[combine("+", _zero_of_line(sigmoid.args[0], trend.slope), width)] = None
+            self.changes[combine("+", zero_of_line(sigmoid.args[0], trend.slope), width)] = None
 
 
 def _is_frozen(tree: Node) -> bool:
@@ -133,7 +133,7 @@ def _clipped(item: Node, args: list[Node]) -> Node:
     return node(CLIPPED * clips + item.op, *args, value=item.value)
 
 
-def _zero_of_line(line: Node, slope: Node) -> Node:
+def zero_of_line(line: Node, slope: Node) -> Node:
     return combine("neg", combine("/", substitute(line, {TIME: ZERO}), slope))
 
 
