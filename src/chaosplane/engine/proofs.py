@@ -26,6 +26,7 @@ _LONGEST_GUESS = 16
 _NEARLY = 2e-3  # of the size of the maxima
 _CLOSING = 0.1
 _NEUTRAL = 1e-4  # among cycles that attract no more than this, a run stays where it happens to be
+_DEEPEST_DIP = 1e-5  # that a flight resolves, in a state that it cannot hold as a logarithm
 _DIED_AWAY = 1e-9  # of the largest state
 # Proofs are cheaper in bulk, but while a cycle waits, its tile cannot be stored.
 _MOST_WAITING = 2**15
@@ -54,6 +55,10 @@ class Proofs:
     def hold(self, entries: Batch, outcomes: Batch) -> Labelled:
         """Keeps the cycles among some points that have ended, and returns the rest."""
         held = (self._laps(outcomes.records) > 0) & self._wanted
+        if (unrooted := self._coordinates.may_dip & ~np.array(self._coordinates.rooted)).any():
+            runs = outcomes.records
+            is_deep = (runs["minimum"] < _DEEPEST_DIP * runs["maximum"]) & ~runs["dying"]
+            held &= ~(is_deep & unrooted).any(axis=1)
         if not self.waiting:
             self._ended, self._since = 0, time.monotonic()
         if held.any():
