@@ -69,6 +69,12 @@ class Periodic(Family):
     def free(self, u: np.ndarray) -> np.ndarray:
         return np.append(~self.absent(u), self._season is None)
 
+    def other_phases(self, u: np.ndarray) -> list[np.ndarray]:
+        if self._season:
+            return []
+        [waypoints] = self.shooter.fly(self.launch(u[None]), _FLIGHT_TOLERANCE).waypoints
+        return [np.r_[u[PLACE], _WEIGHT * z, u[2 + len(z) :]] for z in waypoints]
+
     def local(self, u: np.ndarray, anchor: Local | None) -> Local:
         launch, n, directions = self.launch(u), len(self._unit), self.plane.directions(u[:, PLACE])
         stretch = self._season.stretch(launch.p.T, directions) if self._season else 0.0

@@ -21,6 +21,7 @@ _SAG = 1e-4  # by which the line between two points may miss the curve
 _TURN = 0.3  # radians in a step; after more, the next point may belong to another curve
 _MOST_POINTS = 1500
 _ITERATIONS = 10
+_RETREAT = 2  # points, from where a curve is lost to where it is tried again
 _AT_THE_EDGE = 1e-3  # a rate of 0 is often singular, so a curve that stops this near has arrived
 _NO_ROOM = 0.03  # so is a curve's natural end
 _OVERSHOOT = 1e-3  # of room, by which a step may pass that end
@@ -74,10 +75,10 @@ class Tracer:
     def trace(self, first: Foothold) -> Trace:
         """The whole curve through a point."""
         tangent = self._tangent(first)
-        onward, ended = self._run(first, tangent)
+        onward, ended = self._run_in_any_phase(first, tangent)
         if len(onward) > 1 and onward[-1] is first.u:
             return Trace(np.array(onward), [])
-        backward, began = self._run(first, -tangent)
+        backward, began = self._run_in_any_phase(first, -tangent)
         cut_short = [end for end, natural in ((0, began), (-1, ended)) if not natural]
         return Trace(np.array(backward[:0:-1] + onward), cut_short)
 
@@ -100,6 +101,23 @@ class Tracer:
             if chord @ (far - near) < precision / 2:
                 break
         return near
+
+    def _run_in_any_phase(
+        self, first: Foothold, tangent: np.ndarray
+    ) -> tuple[list[np.ndarray], bool]:
+        """Shooting can fail in one phase of a cycle, and go on in another."""
+        points, ended = self._run(first, tangent)
+        if ended or len(points) <= _RETREAT:
+            return points, ended
+        kept = points[:-_RETREAT]
+        heading = (points[-1] - kept[-1])[PLACE]
+        for phase in self._family.other_phases(kept[-1]):
+            if (again := self.settle(phase)) is not None:
+                onward = self._tangent(again)
+                more, arrived = self._run(again, onward * np.copysign(1, onward[PLACE] @ heading))
+                if arrived:
+                    return kept + more[1:], True
+        return points, False
 
     def _run(self, first: Foothold, tangent: np.ndarray) -> tuple[list[np.ndarray], bool]:
         """The points in one direction, and whether the curve really ends with them."""

@@ -62,6 +62,10 @@ class Family(ABC):
         """Whether the search has done all the work that it may."""
         return False
 
+    def other_phases(self, u: np.ndarray) -> list[np.ndarray]:
+        """Other points that stand for the same solution."""
+        return []
+
     @abstractmethod
     def free(self, u: np.ndarray) -> np.ndarray:
         """Which unknowns of one point may change. An absent population may not."""
