@@ -61,6 +61,14 @@ def test_an_unstable_equilibrium_is_never_stable():
     assert names(ds.regime) == ["undecided", "limit_cycle"]
 
 
+def test_a_spiral_into_a_line_of_equilibria_is_stable():
+    """The total is conserved, so one root is 0 but for rounding."""
+    equations = {"s": "g*r - b*s*i", "i": "b*s*i - i", "r": "i - g*r"}
+    sirs = model(equations, {"s": 0.9, "i": 0.1, "r": 0}, {"b": 2, "g": 0.1}, populations=True)
+    ds = cp.sweep(sirs, {"b": np.linspace(2, 8, 7), "g": np.linspace(0.05, 1, 12)})
+    assert set(names(ds.regime)) == {"stable"}
+
+
 def test_a_blow_up_spares_its_neighbours():
     ds = cp.sweep(BAUTIN, {"a": [-1, 1, -2]})
     assert names(ds.regime) == ["limit_cycle", "diverged", "limit_cycle"]

@@ -55,10 +55,6 @@ class Proofs:
     def hold(self, entries: Batch, outcomes: Batch) -> Labelled:
         """Keeps the cycles among some points that have ended, and returns the rest."""
         held = (self._laps(outcomes.records) > 0) & self._wanted
-        if (unrooted := self._coordinates.may_dip & ~np.array(self._coordinates.rooted)).any():
-            runs = outcomes.records
-            is_deep = (runs["minimum"] < _DEEPEST_DIP * runs["maximum"]) & ~runs["dying"]
-            held &= ~(is_deep & unrooted).any(axis=1)
         if not self.waiting:
             self._ended, self._since = 0, time.monotonic()
         if held.any():
@@ -98,18 +94,24 @@ class Proofs:
         runs["proved"] = proved & (proof.exponent * duration < -_NEUTRAL)
 
         again = np.where(undecided, proof.distance < _CLOSING, proof.unstable | proof.misread)
-        again |= proof.missing & ~undecided
+        missing = proof.missing & ~self._dips_out_of_sight(runs)
+        again |= missing & ~undecided
         # A new run would meet the equations' changes again, and take a tiny density for 0.
         again &= (system.autonomous | (launch.laps > 0)) & (last_change == 0)
         again &= ((proof.restart != 0) | (launch.sign == 0)).all(axis=1)
         again &= entry.restarts < _RESTARTS
-        refuted = proof.unstable | proof.missing & ~proof.plausible & (entry.restarts > 0)
+        refuted = proof.unstable | missing & ~proof.plausible & (entry.restarts > 0)
         _withdraw(runs, refuted & ~undecided)
         entry.restarts += 1
         entry.latest_start = past_events(system, p, proof.restart.T, period)
         # Only now, since a card may fail in a flight, and must then give these points back.
         self.waiting, self._outcomes = [], []
         return Judged(Labelled(entry.ticket[~again], outcomes.take(~again)), entries.take(again))
+
+    def _dips_out_of_sight(self, runs: np.ndarray) -> np.ndarray:
+        unrooted = self._coordinates.may_dip & ~np.array(self._coordinates.rooted)
+        is_deep = (runs["minimum"] < _DEEPEST_DIP * runs["maximum"]) & ~runs["dying"]
+        return (is_deep & unrooted).any(axis=1)
 
     def _laps(self, runs: np.ndarray) -> np.ndarray:
         """The period of each cycle. An undecided point gets the one that it is near, if any."""

@@ -30,7 +30,8 @@ def first_step(system: System, method: Method, p: np.ndarray, y: np.ndarray) -> 
     rate = np.fmax(rates[0], 0.25 * np.fmax(rates[1], rates[2]))
     rate = np.where(np.isfinite(rate) & (rate > 1e-12), rate, 1.0)
     h = ((_RESOLUTION / rate) ** (1 / system.orders(p))).min(axis=0)
-    h = np.minimum(h, _RESOLUTION * measure_pulses(system.shapes, p).width)
+    pulses = measure_pulses(system.shapes, p)
+    h = np.minimum(h, _RESOLUTION * np.minimum(pulses.periodic, pulses.single))
     if method.horizon is not None:
         h = np.minimum(h, (method.horizon - (method.transient or 0)) / _FEWEST_STEPS)
     return np.maximum(h, 1e-100)

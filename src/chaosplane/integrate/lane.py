@@ -12,7 +12,7 @@ class Lane(Record[A]):
     t = Field(float)  # always float64, or a long run would lose the phase of a forcing
     stop = Field(float)  # the time that it must not pass
     h = Field(Real)  # its step
-    pulses = Field(float, 3)  # the longest step that meets each, and when they begin and end
+    pulses = Field(float, 4)  # the smooth ones of its equations, as `Pulses`
     tolerance = Field(Real)  # its relative error a step; a fixed step takes it as the noise level
     z = Field(Real, "row")  # its state in Coordinates, and then each tangent
     slope = Field(Real, "row")  # dz/dt

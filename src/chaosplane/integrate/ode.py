@@ -87,8 +87,7 @@ class OdeFlow(Flow):
     def start(self, lanes: Batch, p: np.ndarray, y: np.ndarray, h: np.ndarray) -> None:
         super().start(lanes, p, y, h)
         if shapes := self.dynamics.system.shapes:
-            width, begin, end = measure_pulses(shapes, p)
-            Lane(lanes).pulses = np.stack([WIDTHS_A_STEP * width, begin, end])
+            Lane(lanes).pulses = np.array(measure_pulses(shapes, p))
 
     def begin_block(self, lanes: Variables) -> None:
         lane = Lane(lanes)
@@ -150,9 +149,9 @@ class OdeFlow(Flow):
         longest = self.longest_step or lower(finite, 1 + share * lane.t).astype(lane.z.dtype)
         if not self.dynamics.system.shapes:
             return longest
-        step, begin, end = lane.pulses
-        allowed = jnp.where(lane.t < end, higher(step, begin - lane.t), np.inf)
-        return lower(longest, allowed).astype(lane.z.dtype)
+        periodic, single, begin, end = lane.pulses
+        near = jnp.where(lane.t < end, higher(WIDTHS_A_STEP * single, begin - lane.t), np.inf)
+        return lower(longest, lower(WIDTHS_A_STEP * periodic, near)).astype(lane.z.dtype)
 
     def _squared_error(self, lane: Lane, z: Array, error: Array) -> Array:
         """In units of the tolerance, for the state or the tangent, whichever is worse."""

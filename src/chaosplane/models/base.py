@@ -122,12 +122,11 @@ class DeclaredSystem(System):
         periods = (period for trend in found for period in trend.periods)
         terms = [*frozen, *(switch.height for switch in pieces.switches)]
         terms += [tree for event in events for tree in event.trees]
-        shapes, centres = find_shapes(() if self.discrete else equations.field)
         self.forcing = Forcing(
             periods=Program.of([declared] if declared else list(dict.fromkeys(periods))),
             is_declared=declared is not None,
-            changes=Program.of([*pieces.changes, *centres]),
-            shapes=shapes,
+            changes=Program.of(list(pieces.changes)),
+            shapes=find_shapes(() if self.discrete else equations.field),
             terms=None if hidden_forcing else Program.of(terms),
             switching=switching,
             factored=self.factored,

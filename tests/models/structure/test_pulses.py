@@ -61,10 +61,16 @@ def test_a_single_pulse_is_awaited(kick):
 def test_widths():
     def widths(term, *w):
         shapes = system_of(model({"x": f"w*0 + {term} - x"}, {"x": 0}, {"w": 1})).shapes
-        return measure_pulses(shapes, np.array([w])).width
+        return np.minimum(*measure_pulses(shapes, np.array([w]))[:2])
 
     half_height = 2 * np.sqrt(np.log(2))
     found = widths("exp(-((t - 40)/w)^2)", 0.01, 3, 0.01)
     np.testing.assert_allclose(found, half_height * np.array([0.01, 3, 0.01]), rtol=0.1)
     assert widths("tanh(500*sin(t))", 1) == pytest.approx(np.pi, rel=0.01)
-    assert widths("exp(w*sin(t))", 0) == widths("exp(-t)", 1) == widths("sin(t)^2", 1) == np.inf
+    for term in "exp(w*sin(t))", "exp(-t)", "exp(t - 5)", "sin(t)^2", "t/(1 + t)", "(1 + t)^-0.5":
+        assert widths(term, 0) == np.inf
+
+
+def test_steps_grow_again_after_a_single_pulse():
+    dosed = "x*(exp(0.3*sin(2*pi*t/365)) - x) + exp(-((t - 100)/0.001)^2)"
+    assert names(cp.sweep(model({"x": dosed}, {"x": 0.5})).regime) == ["limit_cycle"]

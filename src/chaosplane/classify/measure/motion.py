@@ -7,6 +7,7 @@ from chaosplane.classify.run import Run
 from chaosplane.classify.thresholds import (
     ARRIVED,
     NEAR,
+    NEUTRAL,
     SAME_EQUILIBRIUM,
     SIZE_FLOOR,
     STILL_FLOOR,
@@ -38,5 +39,5 @@ def is_quiet(run: Run) -> Array:
     low, high = run.values(run.window_low[2]), run.values(run.window_high[2])
     # A small cycle round an unstable one would otherwise ask after every block.
     is_circled = (low < run.equilibrium) & (run.equilibrium < high) | run.dying
-    is_repelled = (run.margin > 0) & is_circled.all() & ~run.dying.all()
+    is_repelled = (run.margin * run.t > NEUTRAL) & is_circled.all() & ~run.dying.all()
     return (halted.all() | (high - low <= 2 * NEAR * size).all()) & ~is_repelled

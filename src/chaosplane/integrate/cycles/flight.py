@@ -131,8 +131,7 @@ class Shooter:
     def _longest_step(self, launch: Launch) -> np.ndarray | float:
         if not self.system.shapes:
             return np.inf
-        pulses = measure_pulses(self.system.shapes, launch.p.T)
-        return np.where(launch.begin < pulses.end, WIDTHS_A_STEP * pulses.width, np.inf)
+        return WIDTHS_A_STEP * measure_pulses(self.system.shapes, launch.p.T).periodic
 
     def _wound_back(self, launch: Launch, flight: Flight) -> Flight:
         """An angle is back after any number of whole turns, and has no mean."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaosplane.models.expressions.program import Program
-from chaosplane.models.structure.pulses import Shape
+from chaosplane.models.structure.pulses import Shape, measure_pulses
 from chaosplane.models.structure.switching import Switching
 from chaosplane.models.system import Piece, Timing
 
@@ -36,7 +36,9 @@ class Forcing:
 
     def timing(self, p: np.ndarray, y: np.ndarray, horizon: float) -> Timing:
         first, every = np.split(self.switching.timetable.of_parameters(p), 2)
-        changes = np.vstack([self.changes.of_parameters(p), np.where(first > every, first, 0)])
+        singles = [shape for shape in self.shapes if shape.centres.outputs]
+        onsets = np.where(first > every, first, 0), measure_pulses(singles, p).end
+        changes = np.vstack([self.changes.of_parameters(p), *onsets])
         last_change = np.where(changes < horizon, changes, 0).max(axis=0, initial=0)
         periods = np.vstack([self.periods.of_parameters(p), every])
         periods = np.where(np.isfinite(periods) & (periods > 0), periods, np.nan)

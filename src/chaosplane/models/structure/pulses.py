@@ -24,11 +24,12 @@ _AT_ONCE = 256
 
 
 class Pulses(NamedTuple):
-    """For each point, the narrowest width and the times between which they come."""
+    """For each point, the least widths, which are infinite where there are no such pulses."""
 
-    width: np.ndarray  # infinite if there are none
-    begin: np.ndarray
-    end: np.ndarray
+    periodic: np.ndarray
+    single: np.ndarray
+    begin: np.ndarray  # of the first single one
+    end: np.ndarray  # of the last, or 0
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,12 @@ class Shape:
     def pulses(self, p: np.ndarray) -> np.ndarray:
         """The rows of `Pulses`."""
         width, first, last = self._measure(p)
-        begin, end = (first - width, last + width) if self.centres.outputs else (0.0, np.inf)
-        are_there = np.isfinite(width)
-        return np.array([width, np.where(are_there, begin, np.inf), np.where(are_there, end, 0)])
+        rows, are_there = _none(len(width)), np.isfinite(width)
+        if self.centres.outputs:
+            rows[1:, are_there] = np.array([width, first - width, last + width])[:, are_there]
+        else:
+            rows[0] = width
+        return rows
 
     def edge_after(self, p: np.ndarray, t: np.ndarray) -> np.ndarray:
         """A time at which it changes fast, if it repeats; or else t."""
@@ -65,12 +69,12 @@ class Shape:
     def _sample(self, p: np.ndarray) -> np.ndarray:
         if self.centres.outputs:
             shares = 1 + np.r_[-_OFFSETS, _OFFSETS][:, None, None]
-            t = np.sort(np.vstack(list(shares * self.centres.of_parameters(p))), axis=0)
+            t = np.sort(np.vstack(list(shares * self.centres.of_parameters(p))), axis=0).clip(0)
         else:
             t = _PHASES[:, None] * self.periods.of_parameters(p).max(axis=0)
         level = np.broadcast_to(self.term.at(np, t, (), p, ())[0], t.shape)
-        level = np.where(np.isfinite(level), level, np.nan)
-        low, high = np.fmin.reduce(level), np.fmax.reduce(level)
+        finite = np.where(np.isfinite(level), level, np.nan)
+        low, high = np.fmin.reduce(finite), np.fmax.reduce(finite)
         is_high = level > low + _MIDDLE * (high - low)
         crosses = (is_high[1:] != is_high[:-1]) & (high - low > 1e-9 * abs(high))
         crossings = np.where(crosses, (t[1:] + t[:-1]) / 2, np.nan)
@@ -79,10 +83,13 @@ class Shape:
         return np.array([width, np.fmin.reduce(crossings), np.fmax.reduce(crossings)])
 
 
+def _none(points: int) -> np.ndarray:
+    return np.full((4, points), [[np.inf], [np.inf], [np.inf], [0]])
+
+
 def measure_pulses(shapes: Sequence[Shape], p: np.ndarray) -> Pulses:
-    none = np.full((3, p.shape[1]), [[np.inf], [np.inf], [0]])
-    width, begin, end = np.stack([none, *(shape.pulses(p) for shape in shapes)], axis=1)
-    return Pulses(width.min(axis=0), begin.min(axis=0), end.max(axis=0))
+    rows = np.array([_none(p.shape[1]), *(shape.pulses(p) for shape in shapes)])
+    return Pulses._make([*rows[:, :3].min(axis=0), rows[:, 3].max(axis=0)])
 
 
 class _Term(NamedTuple):
@@ -92,9 +99,8 @@ class _Term(NamedTuple):
     centres: tuple[Node, ...]
 
 
-def find_shapes(trees: Sequence[Node]) -> tuple[tuple[Shape, ...], list[Node]]:
-    """With the centres of those that do not repeat."""
-    shapes, all_centres = list[Shape](), list[Node]()
+def find_shapes(trees: Sequence[Node]) -> tuple[Shape, ...]:
+    shapes = []
 
     def visit(item: Node, args: list[_Term]) -> _Term:
         reads_time = item is TIME or any(arg.reads_time for arg in args)
@@ -111,11 +117,10 @@ def find_shapes(trees: Sequence[Node]) -> tuple[tuple[Shape, ...], list[Node]]:
         is_shape = _sharpens(item, args) or sharp_parts > 1
         if is_shape and (centres or trend.periods):
             shapes.append(Shape(*map(Program.of, ([item], trend.periods, centres))))
-            all_centres.extend(centres)
         return _Term(True, False, is_shape or sharp_parts > 0, centres)
 
     fold(trees, visit)
-    return tuple(shapes), all_centres
+    return tuple(shapes)
 
 
 def _sharpens(item: Node, args: list[_Term]) -> bool:
