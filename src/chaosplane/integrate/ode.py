@@ -16,7 +16,15 @@ from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.method import Method
 from chaosplane.integrate.segment import Segment
 from chaosplane.integrate.solvers import STIFF_SOLVER, diffrax_step, resolve_solver, solver_name
-from chaosplane.integrate.stepping import TSIT5, VERN6, WIDTHS_A_STEP, Arguments, Pair, VectorField
+from chaosplane.integrate.stepping import (
+    TSIT5,
+    VERN6,
+    WIDTHS_A_STEP,
+    Arguments,
+    Pair,
+    VectorField,
+    leap_error,
+)
 from chaosplane.models.structure.pulses import measure_pulses
 from chaosplane.models.system import System
 
@@ -107,7 +115,7 @@ class OdeFlow(Flow):
         left = lane.stop - lane.t
         h = lower(left, lane.h).astype(lane.z.dtype)
         z, slope, error = self._try(lane, lane.t, h, lane.z, lane.slope)
-        error = self._squared_error(lane, z, error)
+        error = self._squared_error(lane, h, z, error)
         moving = left > 0
         if veto is not None:
             moving &= ~(veto(slope) & (error <= 1))
@@ -153,7 +161,7 @@ class OdeFlow(Flow):
         near = jnp.where(lane.t < end, higher(WIDTHS_A_STEP * single, begin - lane.t), np.inf)
         return lower(longest, lower(WIDTHS_A_STEP * periodic, near)).astype(lane.z.dtype)
 
-    def _squared_error(self, lane: Lane, z: Array, error: Array) -> Array:
+    def _squared_error(self, lane: Lane, h: Array, z: Array, error: Array) -> Array:
         """In units of the tolerance, for the state or the tangent, whichever is worse."""
         size, tangents = self.dynamics.size, self.dynamics.tangents
         scale = self.scale(higher(abs(lane.z[:size]), abs(z[:size])), lane)
@@ -163,6 +171,11 @@ class OdeFlow(Flow):
             rows = slice(vector * size, (vector + 1) * size)
             ratio = total(error[rows] ** 2) / (total(lane.z[rows] ** 2) * allowed**2)
             squared = jnp.where(ratio > squared, ratio, squared)
+        if sigmoids := self.dynamics.system.sigmoids:
+            ends = (lane.t, lane.z[:size]), (lane.t + h, z[:size])
+            decode, p = self.dynamics.coordinates.decode, list(lane.p)
+            leap = leap_error(*(sigmoids.on_lanes(t, list(decode(end)), p) for t, end in ends))
+            squared = jnp.where(leap > squared, leap, squared)
         return squared
 
     def mark(self, segment: Segment, theta: Array) -> tuple[Array, Sequence[Array]]:

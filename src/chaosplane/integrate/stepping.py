@@ -14,6 +14,7 @@ Arguments = tuple[Array, ...]
 VectorField = Callable[[Array, Array, Arguments], Array]
 # A step of this many widths still has a stage inside each pulse.
 WIDTHS_A_STEP = 1.5
+_SATURATED, _LONGEST_LEAP = 6.0, 4.0  # as arguments of a sigmoid
 
 
 class Pair(NamedTuple):
@@ -55,6 +56,14 @@ class Pair(NamedTuple):
         power = 32 // self.order  # in 64ths
         bits = _bits(self.safety) + power * (_bits(1) >> 6) - power * (bits >> 6)
         return jax.lax.bitcast_convert_type(bits, jnp.float32).astype(squared_error.dtype)
+
+
+def leap_error(before: Sequence[Array], after: Sequence[Array]) -> Array:
+    """As a squared error, from the arguments of some sigmoids at the two ends of a step."""
+    old, new = (
+        jnp.clip(jnp.stack(list(each)), -_SATURATED, _SATURATED) for each in (before, after)
+    )
+    return (abs(new - old).max(axis=0) * (1 / _LONGEST_LEAP)) ** 12
 
 
 def _bits(number: float) -> int:

@@ -16,6 +16,7 @@ from chaosplane.models.structure.forcing import Forcing
 from chaosplane.models.structure.pieces import TIME, Pieces
 from chaosplane.models.structure.probes import samples
 from chaosplane.models.structure.pulses import find_shapes
+from chaosplane.models.structure.sigmoids import find_sigmoids
 from chaosplane.models.structure.switching import Switching
 from chaosplane.models.structure.trend import ONE, ZERO, trends
 from chaosplane.models.system import System
@@ -111,7 +112,7 @@ class DeclaredSystem(System):
             frozen = list(rates)
         else:
             self.switching = None if switching.is_empty else switching
-            self.misses_jumps = pieces.misses_jumps
+            self.misses_jumps, self.sigmoids = pieces.misses_jumps, find_sigmoids(equations.field)
 
         timed = any(event.every is not None for event in events)
         self.autonomous = not (hidden_forcing or timed or TIME in walk(equations.trees))

@@ -73,7 +73,9 @@ class FunctionSystem(DeclaredSystem):
         except Opaque:
             return None, bool(used & _JUMPS)
         written = ExpressionSystem(replace(self._equations, field=tuple(field)))
-        structure = written.switching or written.forcing or written.clocks or written.angles
+        structure = any(
+            [written.switching, written.forcing, written.clocks, written.angles, written.sigmoids]
+        )
         dips = self.discrete and "exp" in used
         return written if structure or dips or without_overflow(field) != field else None, False
 

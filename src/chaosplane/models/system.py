@@ -77,6 +77,8 @@ class System(ABC):
     misses_jumps: bool = False
     """Whether the equations jump at surfaces that `switching` does not hold."""
     forcing: "Forcing | None" = None
+    sigmoids: "Program | None" = None
+    """Their arguments."""
     angles: tuple[int, ...] = ()
     declares_angles: bool = False
     clocks: Clocks | None = None

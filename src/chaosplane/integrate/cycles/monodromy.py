@@ -137,7 +137,8 @@ def _step(motion: Motion, course: _Course, before: _Progress) -> _Progress:
     scale = jnp.where(course.is_logarithm, 1, jnp.abs(rows[0]) + _SMALL)
     error = ((errors[0] / scale) ** 2).sum(axis=0)
     error += (errors[1 : 1 + n] ** 2).sum(axis=(0, 1)) / _TANGENT_SLACK**2
-    error = jnp.where(jnp.isfinite(error), error / course.tolerance**2, 1e30)
+    error = error / course.tolerance**2 + motion.leap(t, rows[0], h, new[0])
+    error = jnp.where(jnp.isfinite(error), error, 1e30)
 
     t = jnp.where(h < stop - t, t + h, stop)
     if motion.has_stops:

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from chaosplane.compiler.record import A, Field, Record
+from chaosplane.integrate.stepping import leap_error
 from chaosplane.models.structure.switching import Jump
 from chaosplane.models.system import Piece, System
 
@@ -58,6 +59,13 @@ class Motion:
                 for i, (rate, factored) in enumerate(zip(rates, self._system.factored, strict=True))
             ]
         )
+
+    def leap(self, t: Array, z: Array, h: Array, new: Array) -> Array | float:
+        """The squared error that counts against a step for what it crosses of a sigmoid."""
+        if not (sigmoids := self._system.sigmoids):
+            return 0.0
+        ends, p = ((t, z), (t + h, new)), list(self._p)
+        return leap_error(*(sigmoids.on_lanes(at, self._values(end), p) for at, end in ends))
 
     def slopes(self, held: Array, t: Array, rows: Array) -> Array:
         slopes = self._carried(partial(self.velocity, held), t, rows)

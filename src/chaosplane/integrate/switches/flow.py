@@ -138,7 +138,7 @@ class SwitchedFlow(OdeFlow):
             return self._slope(since, z, args, past)
 
         z, slope, error = self._solve(field, h, lane.z, lane.slope, self._arguments(lane))
-        error, t = self._squared_error(lane, z, error), jnp.where(h >= left, end, lane.t + h)
+        error, t = self._squared_error(lane, h, z, error), jnp.where(h >= left, end, lane.t + h)
         if veto is not None:
             moving &= ~(veto(slope) & (error <= 1))
         accept, next_h = moving & (error <= 1), h * self.pair.step_factor(error)

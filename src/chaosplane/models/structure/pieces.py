@@ -16,6 +16,7 @@ from chaosplane.models.expressions.operations import CLIPPED, combine
 from chaosplane.models.expressions.scope import is_constant
 from chaosplane.models.expressions.tree import Node, fold, node, number, substitute, walk
 from chaosplane.models.structure.probes import orientation, samples
+from chaosplane.models.structure.sigmoids import sigmoid_argument
 from chaosplane.models.structure.trend import FREE, ONE, ZERO, trends
 
 TIME, HELD = node("time"), node("held")
@@ -111,15 +112,13 @@ class Pieces:
             self._note_change(written, frozen)
 
     def _note_sigmoid(self, item: Node) -> None:
-        sigmoid = item if item.op == "tanh" else None
-        if item.op == "+" and ONE in item.args:
-            sigmoid = next((arg for arg in item.args if arg.op == "exp"), None)
-        if sigmoid is None or any(x.op in ("state", "lag") for x in walk([sigmoid])):
+        argument = sigmoid_argument(item)
+        if argument is None or any(x.op in ("state", "lag") for x in walk([argument])):
             return
-        [trend] = trends(sigmoid.args, {TIME})
+        [trend] = trends([argument], {TIME})
         if trend.slope is not None and trend.is_line and trend != FREE:
             width = combine("/", _SIGMOID_WIDTH, combine("abs", trend.slope))
-            self.changes[combine("+", zero_of_line(sigmoid.args[0], trend.slope), width)] = None
+            self.changes[combine("+", zero_of_line(argument, trend.slope), width)] = None
 
 
 def _is_frozen(tree: Node) -> bool:
