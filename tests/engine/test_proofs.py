@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from written import DATA, model, names
 
 import chaosplane as cp
+from chaosplane.integrate.cycles.shooting import log_multipliers
 from chaosplane.models.load import model_from_text
 
 CIRCLE = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x"}
@@ -22,6 +24,17 @@ def test_reference_exponents(case):
     ds = cp.sweep(source, params=case["params"], start=case["start"])
     assert ds.cycle_time == pytest.approx(case["cycle_time"], rel=1e-4)
     assert ds.floquet_exponent == pytest.approx(case["floquet_exponent"], rel=2e-3)
+
+
+def test_multipliers_of_three_states_are_lapacks():
+    matrices = np.random.default_rng(0).normal(size=(400, 3, 3))
+    matrices[:300] = matrices[:300] @ np.diag([1, 1, 0]) @ np.linalg.inv(matrices[:300][::-1])
+    matrices /= np.linalg.norm(matrices, axis=(1, 2), keepdims=True)
+    roots = log_multipliers(SimpleNamespace(transverse=matrices, growth=np.zeros(400)))
+    wanted = np.linalg.eigvals(matrices)
+    assert np.abs(np.exp(roots)[:, None] - wanted[:, :, None]).min(axis=2).max() < 1e-10
+    assert np.exp(roots[:, 0].real) == pytest.approx(np.abs(wanted).max(axis=1))
+    assert set(np.abs(roots[(wanted.imag == 0).all(axis=1), 0].imag)) == {0, np.pi}
 
 
 def test_exact_exponents_and_none_off_cycles():

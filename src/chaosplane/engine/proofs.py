@@ -14,7 +14,8 @@ from chaosplane.engine.feed import Labelled
 from chaosplane.integrate.coordinates import Coordinates
 from chaosplane.integrate.cycles.flight import Launch, Shooter, can_fly
 from chaosplane.integrate.cycles.forcing import past_events
-from chaosplane.integrate.cycles.proof import prove
+from chaosplane.integrate.cycles.proof import Proof, prove
+from chaosplane.integrate.cycles.shooting import largest_entry
 from chaosplane.integrate.method import Method
 from chaosplane.models.system import System
 from chaosplane.results.variables import Values
@@ -71,10 +72,6 @@ class Proofs:
     def judge(self) -> Judged:
         """Give each waiting cycle its Floquet exponent."""
         entries, outcomes = Batch.joined(self.waiting), Batch.joined(self._outcomes)
-        # Lanes that fly side by side wait for the longest flight.
-        order = np.lexsort([outcomes["cycle_time"], outcomes["period"]])
-        entries, outcomes = entries.take(order), outcomes.take(order)
-
         runs, system, entry = outcomes.records, self._shooter.system, Entry(entries)
         p = entry.parameters
         period, last_change = system.timing(p, entry.latest_start, self._horizon)
@@ -88,7 +85,11 @@ class Proofs:
         if not system.autonomous:
             begin = np.floor(runs["time"] / period) * period
             launch = launch._replace(begin=np.where(launch.laps > 0, begin, runs["time"]))
-        proof = prove(self._shooter, launch, sensitive=laps > _SHORT)
+        # Lanes that fly side by side wait for the longest flight.
+        order = np.lexsort([duration, laps])
+        proof = prove(self._shooter, launch.at(order), sensitive=laps[order] > _SHORT)
+        places = order.argsort()
+        proof = Proof._make(field[places] for field in proof)
         proved = np.isfinite(proof.exponent) & ~proof.misread & ~undecided
         runs["floquet_exponent"][proved] = proof.exponent[proved]
         runs["proved"] = proved & (proof.exponent * duration < -_NEUTRAL)
@@ -148,7 +149,7 @@ def launch_from(
 def _units(runs: np.ndarray) -> np.ndarray:
     """Each state's size on its cycle. One that has died away is measured as the largest is."""
     size = np.maximum(runs["maximum"], -runs["minimum"])
-    largest = size.max(axis=1, keepdims=True)
+    largest = largest_entry(size)[:, None]
     return np.where(size > _DIED_AWAY * largest, size, largest)
 
 

@@ -15,6 +15,7 @@ from chaosplane.integrate.cycles.shooting import (
     converge,
     doubled,
     gap,
+    largest_entry,
     least_stable_direction,
     log_multipliers,
 )
@@ -58,7 +59,7 @@ def prove(shooter: Shooter, launch: Launch, sensitive: np.ndarray) -> Proof:
     found = cycles.found
     growth = np.where(found, cycles.roots[:, 0].real, np.nan)
     unstable, duration = growth > _NEUTRAL, cycles.launch.duration
-    distance = np.where(found, np.abs(cycles.launch.z - launch.z).max(axis=1), np.inf)
+    distance = np.where(found, largest_entry(cycles.launch.z - launch.z), np.inf)
     # A dying population still disturbs the others, but the cycle is the one without it.
     short = (distance > _ARRIVED) & ~absent(shooter.system, launch).any(axis=1)
     repeats = (cycles.gap < _REPEATS) | (duration < 0.75 * launch.duration)
@@ -82,13 +83,13 @@ def _take_centres(shooter: Shooter, launch: Launch, cycles: Cycles) -> np.ndarra
 
     Returns by how far each orbit that was tried for this fails to close, and NaN for the rest.
     """
-    strayed = np.abs(cycles.launch.z - launch.z).max(axis=1) > _ARRIVED
+    strayed = largest_entry(cycles.launch.z - launch.z) > _ARRIVED
     neutral = np.abs(cycles.roots[:, 0].real) < _NEUTRAL
     points = np.flatnonzero(~cycles.found | strayed & neutral)
     flight = shooter.fly(launch.at(points), _FINE_PRECISION / 10)
     roots = log_multipliers(flight)
     miss = np.full(len(neutral), np.nan)
-    miss[points] = np.abs(flight.end - launch.z[points]).max(axis=1)
+    miss[points] = largest_entry(flight.end - launch.z[points])
     centres = (miss[points] < _CLOSED) & (np.abs(roots[:, 0].real) < _NEUTRAL)
     cycles.put(
         points,

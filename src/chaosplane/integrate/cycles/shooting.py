@@ -1,5 +1,6 @@
 """Newton's method for a cycle: the start and the duration that bring a flight back to its start."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from chaosplane.stability.linear import eigenvalues
 _ITERATIONS = 8
 _DIRECTION_TOLERANCE = 1e-7
 _AMPLITUDES = (0.003, 0.01, 0.03, 0.1, 0.3)  # one is near enough to that of a cycle just born
+_ROUNDING, _SKEWED = 1e-12, 1e-2  # within these a quadratic gives the multipliers exactly enough
 _FAR = 1e3
 _REACH = 0.5  # of a step; a longer one would land on another orbit, if on any
 
@@ -58,14 +60,17 @@ def converge(shooter: Shooter, launch: Launch, precision: float) -> Cycles:
         part = launch.at(going)
         flight = shooter.fly(part, precision / 10)
         step = _newton_step(shooter.system, part, flight)
-        length = np.abs(step).max(axis=1)
+        length = largest_entry(step)
         launch.z[going] += step[:, :n]
         launch.duration[going] *= np.exp(step[:, n])
 
         done = length < precision
         if len(points := going[done]):
             cycles.found[points], cycles.mean[points] = True, flight.mean[done]
-            cycles.roots[points] = log_multipliers(Flight(*(field[done] for field in flight)))
+            arrived = flight._replace(
+                transverse=flight.transverse[done], growth=flight.growth[done]
+            )
+            cycles.roots[points] = log_multipliers(arrived)
             cycles.gap[points] = gap(part, flight)[done]
         closing = ~done & (length < longest[going])
         longest[going] = np.minimum(1.5 * length, _REACH)
@@ -95,14 +100,38 @@ def equations(
 
 def log_multipliers(flight: Flight) -> np.ndarray:
     """(point, root), largest first. The trivial multiplier is replaced by one that is about 0."""
-    roots = np.log(eigenvalues(flight.transverse) + 1e-300) + flight.growth[:, None]
+    values = _eigenvalues(flight.transverse) + 1e-300
+    roots = np.log(np.abs(values)) + flight.growth[:, None] + 1j * np.angle(values)
     return -np.sort(-roots, axis=1)
 
 
+def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    """They have norm 1. Without forcing one value is 0, so three states leave a quadratic."""
+    values = np.zeros(matrices.shape[:2], complex)
+    is_quadratic = np.zeros(len(values), bool)
+    if matrices.shape[1] == 3:
+        (a, b, c), (d, e, f), (g, h, i) = np.ascontiguousarray(matrices.transpose(1, 2, 0))
+        minor, half = e * i - f * h, (a + e + i) / 2
+        determinant = a * minor - b * (d * i - f * g) + c * (d * h - e * g)
+        product = minor + a * (e + i) - b * d - c * g
+        root = np.sqrt(half**2 - product + 0j)
+        values[:, 0] = half + np.where(half < 0, -root, root)
+        values[:, 1] = np.where(root.imag == 0, product / values[:, 0].real, values[:, 0].conj())
+        largest = np.abs(values[:, 0])
+        is_quadratic = (np.abs(determinant) < _ROUNDING * largest**3) & (largest > _SKEWED)
+    values[~is_quadratic] = eigenvalues(matrices[~is_quadratic])
+    return values
+
+
+def largest_entry(rows: np.ndarray) -> np.ndarray:
+    """In size, along the last axis. NumPy's own reduction is slow along a short one."""
+    return reduce(np.maximum, np.moveaxis(np.abs(rows), -1, 0))
+
+
 def gap(launch: Launch, flight: Flight) -> np.ndarray:
-    gaps = np.abs(flight.waypoints - flight.end[:, None]).max(axis=2)
+    gaps = largest_entry(flight.waypoints - flight.end[:, None])
     # Under forcing an orbit can repeat only after whole periods.
-    return np.where(launch.laps[:, None] % [3, 2] == 0, gaps, _FAR).min(axis=1)
+    return np.minimum(*np.where(launch.laps % [[3], [2]] == 0, gaps.T, _FAR))
 
 
 def least_stable_direction(shooter: Shooter, cycles: Launch) -> np.ndarray:
@@ -134,7 +163,11 @@ def _newton_step(system: System, launch: Launch, flight: Flight) -> np.ndarray:
     if held.any():
         jacobian = np.where(held[:, :, None] | held[:, None], identity, jacobian)
     regular = np.isfinite(jacobian).all(axis=(1, 2))
-    regular[regular] = np.linalg.det(jacobian[regular]) != 0
-    jacobian[~regular] = identity
-    step = np.linalg.solve(jacobian, np.where(held, 0, -residual)[:, :, None])[:, :, 0]
-    return np.where(regular[:, None], step, np.nan)
+    jacobian[~regular], wanted = identity, np.where(held, 0, -residual)[:, :, None]
+    try:
+        step = np.linalg.solve(jacobian, wanted)
+    except np.linalg.LinAlgError:  # for all, if one is singular
+        regular &= np.linalg.slogdet(jacobian).sign != 0
+        jacobian[~regular] = identity
+        step = np.linalg.solve(jacobian, wanted)
+    return np.where(regular[:, None], step[:, :, 0], np.nan)

@@ -20,7 +20,8 @@ _POOL_WAVES = 6
 # but a card that drives a display ends any launch that takes over a few seconds.
 _LAUNCH_WAVES = 3
 _USUAL_LANE_BYTES = 640
-_MOST_REPEATS = 8
+_MOST_REPEATS = 32
+_CACHED_WORDS = 2**15  # that the host checks at once
 # Of the free memory, for the evidence. The states may take several times as much while tables grow.
 _MEMORY_SHARE = 8
 
@@ -143,12 +144,15 @@ class _CardTable(Table):
                 memory = self._target.staging("words", packed.nbytes)
                 self._copy(True, rows, width, seed, memory.address)
                 memory.download(packed)
-        words, checksums = packed[:, :width].copy(), packed[:, width].copy()
-        mixed = np.right_shift(words, 32, out=self._target.landing(len(rows), width))
-        mixed ^= words
-        weights = 2 * np.arange(width, dtype=np.uint64) + 1
-        if (np.einsum("ij,j", mixed, weights) + seed != checksums).any():
-            raise CardError("a copy from the card was corrupted")
+        words, weights = (
+            np.empty((len(rows), width), np.uint64),
+            2 * np.arange(width, dtype="u8") + 1,
+        )
+        for first in range(0, len(rows), step := _CACHED_WORDS // width + 1):
+            part, checksums = words[first : first + step], packed[first : first + step, width]
+            part[...] = packed[first : first + step, :width]
+            if (np.einsum("ij,j", part >> 32 ^ part, weights) + seed != checksums).any():
+                raise CardError("a copy from the card was corrupted")
         return Batch(words.view(layout)[:, 0])
 
     def write(self, rows: np.ndarray, batch: Batch) -> None:
