@@ -25,7 +25,7 @@ from chaosplane.integrate.sections.section import LapReport
 from chaosplane.integrate.trouble import retry_after
 
 
-def steer(run: Run, options: Options, verdict: Verdict, lane: Lane) -> None:
+def steer(run: Run, verdict: Verdict, lane: Lane) -> None:
     lane.dying, lane.tolerance = run.dying_codes(), run.tolerance
     clear(verdict)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from chaosplane.compiler.record import A, Batch, Field, Record
 from chaosplane.engine.feed import Issued, Points
+from chaosplane.models.system import System
 
 
 class Entry(Record[A]):
@@ -14,9 +15,13 @@ class Entry(Record[A]):
     latest_start = Field(float, "state")
 
 
-def entries_of(tickets: np.ndarray, points: Points) -> Batch:
-    layout = Entry.layout(parameter=len(points.parameters), state=len(points.start))
-    entry = Entry(entries := Batch.of_zeros(layout, len(tickets)))
+def blank_entries(system: System, count: int) -> Batch:
+    layout = Entry.layout(parameter=len(system.parameters), state=len(system.states))
+    return Batch.of_zeros(layout, count)
+
+
+def entries_of(system: System, tickets: np.ndarray, points: Points) -> Batch:
+    entry = Entry(entries := blank_entries(system, len(tickets)))
     entry.ticket, entry.parameters = tickets, points.parameters
     entry.start = entry.latest_start = points.start
     return entries

@@ -11,7 +11,7 @@ from chaosplane.classify.verdict import Verdict
 from chaosplane.compiler.record import Batch
 from chaosplane.compiler.targets.target import Target
 from chaosplane.engine.cohort import Cohort
-from chaosplane.engine.entry import Entry, entries_of, reissued
+from chaosplane.engine.entry import Entry, blank_entries, entries_of, reissued
 from chaosplane.engine.feed import Issued, Labelled, Points
 from chaosplane.engine.programs import Allowance, Programs
 from chaosplane.engine.proofs import Proofs
@@ -55,7 +55,7 @@ class Pool:
         self._slots = Slots(system, self.programs, target, count)
         self._proofs = Proofs(system, method, target, count)
         self._is_taken = np.zeros(count, bool)
-        self._doubted = Batch.of_zeros(self._slots.entries.records.dtype, 0)  # awaiting slots
+        self._doubted = blank_entries(system, 0)  # awaiting slots
         self._cohorts: dict[Block, Cohort] = {}
 
     @property
@@ -81,7 +81,7 @@ class Pool:
         return {why for each in self._cohorts.values() if (why := each.kernel.slow_because)}
 
     def admit(self, tickets: np.ndarray, points: Points) -> None:
-        self._seat(entries_of(tickets, points))
+        self._seat(entries_of(self._system, tickets, points))
 
     def advance(self, more_coming: bool) -> Iterator[Labelled | Issued]:
         """Launch each cohort once. Yields the points that are labelled, or left to the CPU."""

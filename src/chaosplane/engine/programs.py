@@ -57,7 +57,7 @@ class Programs:
         """The block and the rule, until the host is needed. Takes a lane, report and allowance."""
 
         def prepare(run: Run, options: Options, verdict: Verdict, lane: Memory) -> None:
-            steer(run, options, verdict, Lane(lane))
+            steer(run, verdict, Lane(lane))
 
         def take(run: Run, options: Options, verdict: Verdict, report: Memory) -> None:
             take_block(run, options, verdict, LapReport(report))

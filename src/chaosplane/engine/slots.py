@@ -11,7 +11,7 @@ from chaosplane.classify.regime import Regime
 from chaosplane.classify.verdict import Verdict
 from chaosplane.compiler.record import Batch
 from chaosplane.compiler.targets.target import Kernel, Rows, Table, Target
-from chaosplane.engine.entry import Entry
+from chaosplane.engine.entry import Entry, blank_entries
 from chaosplane.engine.programs import Allowance, Programs
 from chaosplane.integrate.trouble import is_stiff
 from chaosplane.models.system import System
@@ -26,8 +26,7 @@ class Slots:
         self.verdicts = target.allocate(programs.verdict_layout, count)
         self.allowances = target.allocate(Allowance.layout(), count)
         self._outcomes = target.allocate(programs.outcome_layout, count)
-        layout = Entry.layout(parameter=len(system.parameters), state=len(system.states))
-        self.entries = Batch.of_zeros(layout, count)
+        self.entries = blank_entries(system, count)
         self.parameters = Entry(self.entries).parameters
 
     @cached_property
