@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from chaosplane.compiler.targets.cpu.target import Cpu
+from chaosplane.compiler.targets.cpu.target import cpus
 from chaosplane.compiler.targets.cuda import driver
 from chaosplane.compiler.targets.cuda.target import Cuda
 from chaosplane.engine.cohort import Cohort
@@ -32,7 +32,7 @@ def counts(quick):
     if not (cards := driver.find_cards()):
         yield "there is no card"
         return
-    hardware = Hardware([Cuda(cards[0]), *(Cpu() for _ in range(cpu_threads()))])
+    hardware = Hardware([Cuda(cards[0]), *cpus(cpu_threads())])
     label(8, hardware)
     side, tally = 48 if quick else 256, Counter()
     with ExitStack() as patches:

@@ -20,10 +20,12 @@ def no_card(monkeypatch, tmp_path):
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
 
 
-@pytest.mark.parametrize("threads", ["1", "5"])
+@pytest.mark.parametrize("threads", ["1", "5", "64"])
 def test_the_number_of_threads_changes_nothing(spiral, axes, plane, monkeypatch, threads):
     monkeypatch.setenv("CHAOSPLANE_THREADS", threads)
-    assert len(devices.choose_hardware("auto", LARGE, pytest.fail).targets) == int(threads)
+    hardware = devices.choose_hardware("auto", LARGE, pytest.fail)
+    assert str(hardware).startswith(f"{threads} CPU thread")
+    assert len(hardware.targets) == {"1": 1, "5": 4, "64": 8}[threads]
     xr.testing.assert_identical(cp.sweep(spiral, axes, device="cpu"), plane)
 
 

@@ -5,7 +5,7 @@ import pytest
 from written import LISTENER, label
 
 import chaosplane as cp
-from chaosplane.compiler.targets.cpu.target import Cpu
+from chaosplane.compiler.targets.cpu.target import Cpu, cpus
 from chaosplane.engine.devices import Hardware
 from chaosplane.engine.workers import label_parts
 from chaosplane.integrate.method import Method
@@ -20,10 +20,11 @@ def scattered(count):
     return [{"e1": e1, "e2": e2} for e1, e2 in values]
 
 
+@pytest.mark.parametrize("cores", [3, 21])
 @pytest.mark.parametrize("name", FLOWS)
-def test_neither_company_nor_threads_change_a_bit(name):
+def test_neither_company_nor_threads_change_a_bit(name, cores):
     model, points = cp.load_model(name), scattered(300)
-    crowd = label(model, points, [START] * 300, targets=[Cpu()] * 3)
+    crowd = label(model, points, [START] * 300, targets=cpus(cores))
     assert len(set(crowd.regime)) >= 3
     chosen = np.r_[np.unique(crowd.regime, return_index=True)[1], 299, 150][::-1]
     few = label(model, [points[index] for index in chosen], [START] * len(chosen))

@@ -67,18 +67,18 @@ def _software() -> Iterator[tuple[str, str]]:
 def _devices(plane: Callable[[int], "Job"]) -> Iterator[tuple[str, str]]:
     from chaosplane.compiler.lowering.code import Unsupported
     from chaosplane.compiler.targets.cpu import machine
-    from chaosplane.compiler.targets.cpu.target import Cpu
+    from chaosplane.compiler.targets.cpu.target import cpus
     from chaosplane.compiler.targets.cuda.driver import driver_version, version_text
     from chaosplane.compiler.targets.cuda.target import Cuda
     from chaosplane.engine.check import POINTS, check_card
     from chaosplane.engine.devices import RUNS_A_THREAD, counted, cpu_threads, visible_cards
     from chaosplane.sweeps.tiles import work_of
 
-    job, cores = plane(_CPU_SIDE), [Cpu() for _ in range(cpu_threads())]
+    job, cores = plane(_CPU_SIDE), cpus(cpu_threads())
     work = work_of(job)
     yield "model", f"{job.model.name} ({work.system.kind}), over {' and '.join(job.grid.axes)}"
     vectors = f"{machine.register_bits()}-bit vectors"
-    yield "CPU", f"{machine.processor()[0]}, {vectors}, {counted(len(cores), 'thread')}"
+    yield "CPU", f"{machine.processor()[0]}, {vectors}, {counted(cpu_threads(), 'thread')}"
     yield from _speed(job, cores, "native vector code")
 
     version = driver_version()
@@ -100,7 +100,7 @@ def _devices(plane: Callable[[int], "Job"]) -> Iterator[tuple[str, str]]:
         except InputError as error:
             yield "  FAILED", str(error)
     if cards:
-        yield "auto", f"takes the GPUs from {RUNS_A_THREAD * len(cores):,} runs"
+        yield "auto", f"takes the GPUs from {RUNS_A_THREAD * cpu_threads():,} runs"
     else:
         yield "GPU", "none"
 

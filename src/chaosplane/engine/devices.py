@@ -10,7 +10,7 @@ import jax
 
 from chaosplane._errors import InputError, unknown_name
 from chaosplane.compiler.lowering.code import Unsupported
-from chaosplane.compiler.targets.cpu.target import Cpu, XlaCard
+from chaosplane.compiler.targets.cpu.target import XlaCard, cpus
 from chaosplane.compiler.targets.cuda.driver import Card, CardError, find_cards
 from chaosplane.compiler.targets.cuda.target import Cuda
 from chaosplane.compiler.targets.target import Target
@@ -38,7 +38,7 @@ class Hardware(NamedTuple):
         """As in "2 CPU threads" or "1 GPU (Tesla T4)"."""
         if cards := [target.name for target in self.targets if target.is_card]:
             return f"{counted(len(cards), 'GPU')} ({', '.join(sorted(set(cards)))})"
-        return counted(len(self.targets), "CPU thread")
+        return counted(round(sum(target.cores for target in self.targets)), "CPU thread")
 
 
 class Work(NamedTuple):
@@ -60,7 +60,7 @@ def choose_hardware(
 ) -> Hardware:
     if not _jax_devices("cpu"):
         raise InputError("JAX was started without its CPU backend; add cpu to JAX_PLATFORMS")
-    cores: list[Target] = [Cpu() for _ in range(threads or cpu_threads())]
+    cores = cpus(threads or cpu_threads())
     if device == "cpu" or device == "auto" and work.runs < RUNS_A_THREAD * cpu_threads():
         return Hardware(cores)
     try:

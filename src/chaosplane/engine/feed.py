@@ -2,13 +2,14 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from chaosplane.compiler.record import Batch, fields_of
+from chaosplane.compiler.targets.target import Target
 from chaosplane.results.variables import Values
 
 Key = TypeVar("Key")
@@ -78,11 +79,12 @@ class Feed(Generic[Key]):
     def __init__(
         self,
         parts: Iterable[tuple[Key, Callable[[], Points]]],
-        cards: int,
-        cores: int,
+        targets: Sequence[Target],
         total: float,
     ) -> None:
-        self._parts, self._cards, self._cores, self._left = enumerate(parts), cards, cores, total
+        self._parts, self._left = enumerate(parts), total
+        self._cards = sum(target.is_card for target in targets)
+        self._cpus = len(targets) - self._cards
         self._fresh, self._fresh_lock = deque[Issued](), threading.Lock()
         self._returned, self._returned_lock = deque[Issued](), threading.Lock()
         self._open: dict[int, _Part[Key]] = {}
@@ -94,12 +96,13 @@ class Feed(Generic[Key]):
     def is_finished_for(self, is_card: bool) -> bool:
         return self._exhausted and (is_card or not self._cards and not self._returned)
 
-    def take(self, count: int, is_card: bool, wait: bool) -> Issued | None:
+    def take(self, count: int, target: Target, wait: bool) -> Issued | None:
         """Up to `count` points. Without `wait`, no fresh ones while another thread makes some."""
+        is_card = target.is_card
         if not is_card and self._returned:
             with self._returned_lock:
-                share = min(count, _STRAGGLERS_AT_ONCE) if self._cards else count
-                return _take(self._returned, share, lambda: False)
+                share = int(_STRAGGLERS_AT_ONCE * target.cores) if self._cards else count
+                return _take(self._returned, min(count, share), lambda: False)
         if not self.has_fresh_for(is_card) or is_card and len(self._open) > _MOST_OPEN:
             return None
         if not self._fresh_lock.acquire(blocking=wait):
@@ -107,7 +110,8 @@ class Feed(Generic[Key]):
         try:
             # Points differ in cost, so the last are shared out in ever smaller lots.
             if not is_card:
-                count = int(min(count, max(_SMALLEST_LOT, self._left / (2 * self._cores))))
+                lot = max(_SMALLEST_LOT * target.cores, self._left / (2 * self._cpus))
+                count = int(min(count, lot))
             self._left -= count
             return _take(self._fresh, count, self._open_next)
         finally:

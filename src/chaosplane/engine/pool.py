@@ -60,11 +60,15 @@ class Pool:
 
     @property
     def busy(self) -> bool:
-        return bool(self._is_taken.any() or self._proofs.waiting or len(self._doubted))
+        return bool(self.running or self._proofs.waiting or len(self._doubted))
+
+    @property
+    def running(self) -> int:
+        return int(np.count_nonzero(self._is_taken))
 
     @property
     def _free(self) -> int:
-        return int(np.count_nonzero(~self._is_taken))
+        return len(self._is_taken) - self.running
 
     @property
     def room(self) -> int:
@@ -86,11 +90,11 @@ class Pool:
     def advance(self, more_coming: bool) -> Iterator[Labelled | Issued]:
         """Launch each cohort once. Yields the points that are labelled, or left to the CPU."""
         # If nothing came though more is coming, the feed is waiting for the cycles that are held.
-        is_filling = more_coming and self._is_taken.any()
+        is_filling = more_coming and self.running
         for cohort in list(self._cohorts.values()):
             if len(slots := cohort.run(patient=more_coming)):
                 yield from self._serve(cohort, slots)
-        if self._proofs.are_due(running=np.inf if is_filling else len(self._is_taken) - self._free):
+        if self._proofs.are_due(running=np.inf if is_filling else self.running):
             final, again = self._proofs.judge()
             self._doubted = Batch.joined([self._doubted, again])
             yield final

@@ -50,7 +50,7 @@ def label_parts(
     """
     cards = sum(target.is_card for target in hardware.targets)
     working = len(hardware.targets)
-    feed = Feed(parts, cards, working - cards, total)
+    feed = Feed(parts, hardware.targets, total)
     crew = _Crew(system, method, feed, hardware.may_lose_cards)
     for target in hardware.targets:
         arguments = target, total / (cards or working)
@@ -90,7 +90,7 @@ class _Crew(Generic[Key]):
                 if target.is_card:
                     self._work_on_card(target, share)
                 else:
-                    self._run(Pool(self._system, self._method, target, share), is_card=False)
+                    self._run(Pool(self._system, self._method, target, share), target)
             self.messages.put(None)
         except BaseException as error:
             self.messages.put(error)
@@ -99,7 +99,7 @@ class _Crew(Generic[Key]):
         pool = None
         try:
             pool = Pool(self._system, self._method, target, share)
-            self._run(pool, is_card=True)
+            self._run(pool, target)
         except CardError as error:
             if not self._may_lose_cards:
                 raise gpu_error(error) from None
@@ -110,10 +110,10 @@ class _Crew(Generic[Key]):
             self._feed.give_back(pool.give_up())
         self._feed.retire_card()
 
-    def _run(self, pool: Pool, is_card: bool) -> None:
-        feed, told = self._feed, set[str]()
+    def _run(self, pool: Pool, target: Target) -> None:
+        feed, is_card, told = self._feed, target.is_card, set[str]()
         while not self.stop.is_set() and (pool.busy or not feed.is_finished_for(is_card)):
-            self._fill(pool, is_card)
+            self._fill(pool, target)
             if not pool.busy:
                 self.stop.wait(0 if feed.is_finished_for(is_card) else _IDLE_SECONDS)
             for result in pool.advance(more_coming=feed.has_fresh_for(is_card)):
@@ -125,8 +125,10 @@ class _Crew(Generic[Key]):
                 told.add(reason)
                 self.messages.put(slow_path_message(reason))
 
-    def _fill(self, pool: Pool, is_card: bool) -> None:
+    def _fill(self, pool: Pool, target: Target) -> None:
         for first in range(0, room := pool.room, _PIECE):
             count = min(_PIECE, room - first)
-            if pool.has_memory and (issued := self._feed.take(count, is_card, wait=not pool.busy)):
+            if pool.has_memory and (
+                issued := self._feed.take(count, target, wait=not pool.running)
+            ):
                 pool.admit(*issued)

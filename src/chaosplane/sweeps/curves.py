@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from chaosplane._errors import ChaosplaneWarning, InputError
 from chaosplane.classify.regime import Regime
-from chaosplane.compiler.targets.cpu.target import Cpu
+from chaosplane.compiler.targets.cpu.target import cpus
 from chaosplane.engine.devices import Hardware, cpu_threads
 from chaosplane.engine.feed import Points
 from chaosplane.engine.proofs import launch_from
@@ -198,7 +198,7 @@ def _cycle_curves(
     season = None if system.autonomous and not system.discrete else Season.find(system, *points)
     if not can_fly(system) or not (system.autonomous or season):
         return []
-    hardware = Hardware([Cpu() for _ in range(cpu_threads())])
+    hardware = Hardware(cpus(cpu_threads()))
     runs = label_points(system, replace(method, scouting=True), points, hardware, Notes())
     laps, duration, period = (
         runs["period"],

@@ -64,9 +64,10 @@ class Capacity(NamedTuple):
 
 
 class Target(ABC):
-    """One core, or one card. One thread uses it at a time."""
+    """Some cores, or one card. One worker uses it at a time."""
 
     name: str  # of the hardware, for messages
+    cores: float = 1
     is_card: bool = False
     leaves_stragglers: bool = False  # to the CPU
 

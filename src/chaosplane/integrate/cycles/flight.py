@@ -92,7 +92,7 @@ class Shooter:
         self.work = 0.0
         """The steps so far. Those that are taken side by side count once."""
         self.system, self._is_large = system, len(system.states) > _FEW_STATES
-        self._target = Cpu() if target is None or self._is_large else target
+        self._target = Cpu() if target is None or self._is_large and target.is_card else target
         self._kernels: dict[int, tuple[Kernel, list[Table]]] = {}
 
     def fly(

@@ -4,6 +4,7 @@ The records of a group stay in the cache, and threads seldom meet at the interpr
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from chaosplane.compiler.routine import Program
 from chaosplane.compiler.targets.cpu import library, machine
 from chaosplane.compiler.targets.cpu.loop import VectorLoop, rows_addresses, table_address
 from chaosplane.compiler.targets.target import Kernel, Rows
+from chaosplane.compiler.targets.threads import Threads
+
+_FEW_GROUPS = 8  # a piece of a launch that has fewer runs them all, since cores are to spare
 
 
 class Chain(Kernel):
@@ -22,11 +26,14 @@ class Chain(Kernel):
     whole groups ends when none is left to move up, so that no lane idles. Any other runs them all.
     """
 
-    def __init__(self, program: Program, loops: Sequence[VectorLoop]) -> None:
-        self._program, self._loops = program, loops
+    def __init__(self, program: Program, loops: Sequence[VectorLoop], threads: Threads) -> None:
+        self._program, self._loops, self._threads = program, loops, threads
         self.group = max(loop.group for loop in loops)
 
     def launch(self, *records: Rows, most: int = 1) -> None:
+        self._threads.run(partial(self._run, len(records[0].chosen), most), records, self.group)
+
+    def _run(self, total: int, most: int, records: Sequence[Rows]) -> None:
         calls, until, count = self._program.calls, self._program.until, len(records[0].chosen)
         assert until is not None
         queue = np.array([*(rows.chosen for rows in records), np.full(count, most)])
@@ -37,7 +44,8 @@ class Chain(Kernel):
             arguments = [queued[argument] for argument in call.arguments]
             pointers += loop.address, *loop.pointers(space, arguments)
         arities = tuple(len(call.arguments) for call in calls)
-        _compiled(arities, len(records), self.group, layout.itemsize).call(count, *pointers)
+        drains = total % self.group > 0 or count < min(total, _FEW_GROUPS * self.group)
+        _compiled(arities, len(records), self.group, layout.itemsize).call(count, drains, *pointers)
 
 
 @shared
@@ -88,12 +96,12 @@ def _compiled(arities: tuple[int, ...], records: int, group: int, size: int) -> 
         )
         is_last = code.pure("i1", f"icmp eq {waiting}, {members.text}")
         has_gap = code.pure("i1", f"icmp ne {front}, {first.text}")
-        is_whole = code.pure("i1", f"icmp eq {integer('urem', count, counter(group))}, 0")
+        may_end = code.pure("i1", "icmp eq i64 %drains, 0")
         ends = code.pure("i1", f"and {is_last}, {has_gap.text}")
-        ends = code.pure("i1", f"and {ends}, {is_whole.text}")
+        ends = code.pure("i1", f"and {ends}, {may_end.text}")
         return [code.pure("i64", f"select {ends}, {count}, {front}")]
 
     code.loop([counter(0)], lambda at: code.pure("i1", f"icmp slt {at[0]}, %count"), run_group)
     pointers = "".join(f", ptr %{name}" for name in names)
-    text = code.function(f"define void @{machine.ENTRY}({count}{pointers})")
-    return machine.Loaded(machine.assemble(machine.Module(text)), integers=1, pointers=len(names))
+    text = code.function(f"define void @{machine.ENTRY}({count}, i64 %drains{pointers})")
+    return machine.Loaded(machine.assemble(machine.Module(text)), integers=2, pointers=len(names))

@@ -1,4 +1,6 @@
-"""A core of this machine. What our compiler declines falls back to XLA here, and only here."""
+"""The cores of this machine. What our compiler declines falls back to XLA here, and only here."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -12,28 +14,45 @@ from chaosplane.compiler.targets.cpu.chain import Chain
 from chaosplane.compiler.targets.cpu.loop import VectorLoop, write_loop
 from chaosplane.compiler.targets.host import HostTable, Loop, Loops
 from chaosplane.compiler.targets.target import Capacity, Kernel, Table, Target
+from chaosplane.compiler.targets.threads import Threads
 from chaosplane.compiler.targets.xla import xla_loop
 
 # The stages of a step wait for each other, and a second register of lanes fills the gaps,
 # if the processor has so many registers for each row.
 _REGISTERS_A_ROW = 4
+# Each worker's Python holds the interpreter lock, so many cores share a few workers.
+_FEW_WORKERS = 4
+_MOST_CORES_A_WORKER = 8
 
 
 class Cpu(Target):
     name = "CPU"
 
+    def __init__(self, threads: Threads | None = None) -> None:
+        self._threads = threads or Threads()
+        self.cores = self._threads.share
+
     def capacity(self) -> Capacity:
-        return Capacity(lanes=2560, intake=2048, memory=2**28, repeats=64, work=2**26)
+        intake = 1024 * max(2, round(self.cores))
+        memory, work = int(2**28 * self.cores), int(2**26 * self.cores)
+        return Capacity(5 * intake // 4, intake, memory, repeats=64, work=work)
 
     def compile(self, program: Program) -> Kernel:
         loops = [_loop(call.routine) for call in program.calls]
         ours = [loop for loop in loops if isinstance(loop, VectorLoop)]
         if program.until is not None and len(ours) == len(loops):
-            return Chain(program, ours)
-        return Loops(program, loops)
+            return Chain(program, ours, self._threads)
+        return Loops(program, loops, self._threads)
 
     def allocate(self, layout: np.dtype, length: int) -> Table:
         return HostTable(layout, length)
+
+
+def cpus(cores: int) -> list[Target]:
+    """A target for each worker, which together keep so many cores busy."""
+    workers = max(min(cores, _FEW_WORKERS), cores // _MOST_CORES_A_WORKER)
+    executor = ThreadPoolExecutor(cores, "chaosplane") if cores > workers else None
+    return [Cpu(Threads(cores / workers, executor)) for _ in range(workers)]
 
 
 class XlaCard(Cpu):
@@ -42,6 +61,7 @@ class XlaCard(Cpu):
     is_card = True
 
     def __init__(self, device: jax.Device) -> None:
+        super().__init__()
         self._device, self.name = device, f"{device.device_kind} through XLA"
 
     def capacity(self) -> Capacity:
@@ -52,7 +72,7 @@ class XlaCard(Cpu):
             xla_loop(routine, self._device, True, None) if routine.lockstep else _loop(routine)
             for routine, _ in program.calls
         ]
-        return Loops(program, loops)
+        return Loops(program, loops, self._threads)
 
 
 @shared
