@@ -18,6 +18,13 @@ def routine(function, *layouts, width=1):
     return Routine(function, layouts, identity=function, lasting=False, lockstep=lockstep)
 
 
+def use_loops(monkeypatch, long=2):
+    """Treat short arrays and calls as long ones. Code that goes to the disk must not be made so."""
+    monkeypatch.setattr("chaosplane.compiler.targets.cpu.loop._FEW_OPERATIONS", -1)
+    monkeypatch.setattr("chaosplane.compiler.lowering.columns.LONG", long)
+    monkeypatch.setattr("chaosplane.compiler.lowering.translate._LONG_CALL", 4)
+
+
 def run(launch, *arrays, chosen=None, target=None):
     """Launch on tables that hold these structured arrays, and copy the tables back into them."""
     everything = np.arange(len(arrays[0]))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 import pytest
-from compiled import natively, routine, run
+from compiled import natively, routine, run, use_loops
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +20,13 @@ SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.5, 2.0, 1e-200, -1e150, 800.0, -800.0, np.inf
 PAIRS = np.r_[
     [(a, b) for a in SPECIAL for b in SPECIAL], np.random.default_rng(0).normal(0, 2, (50, 2))
 ]
+
+
+@pytest.fixture(autouse=True, params=["written out", "in loops"])
+def arrays(request, monkeypatch):
+    """The second is how a large model is compiled."""
+    if request.param == "in loops":
+        use_loops(monkeypatch)
 
 
 def by_xla(function, inputs):

@@ -22,6 +22,8 @@ class Lockstep(NamedTuple):
     rows: int  # the numbers that the inner loop advances in each lane
     widest: int  # more lanes than this gain nothing
     hot: bool = True  # its speed matters more than the time to compile it
+    # With more operations than this its long arrays get loops, which compile sooner.
+    unrolled: int = 0
 
 
 @dataclass(frozen=True)

@@ -54,13 +54,15 @@ class Block:
 
     def routine(self, widest: int | None = None) -> Routine:
         flow, dynamics = self.flow, self.flow.dynamics
-        solver = flow.general_solver
+        solver, rows = flow.general_solver, self._lengths["row"]
         return Routine(
             self._run,
             (self.lane_layout, self.report_layout),
             identity=self,
             lasting=dynamics.system.is_pure_data,
-            lockstep=Lockstep(dynamics.precision, self._lengths["row"], widest or flow.widest),
+            lockstep=Lockstep(
+                dynamics.precision, rows, widest or flow.widest, unrolled=flow.unrolled
+            ),
             needs_xla=solver and f"Diffrax's solver {solver}",
         )
 

@@ -58,6 +58,7 @@ class CaputoFlow(FixedStepFlow):
     steps: ClassVar[int] = 16
     rounds: ClassVar[int] = 8
     renormalisations: ClassVar[int] = 8
+    unrolled: ClassVar[int] = 60_000  # loops would copy its whole memory at every step
 
     @classmethod
     def check_size(cls, system: System, method: Method, p: np.ndarray) -> None:

@@ -52,6 +52,7 @@ class Flow(ABC):
     # The share of its magnitude below which a population that is not rooted is not resolved.
     floor: ClassVar[float] = 1e-4
     marks: ClassVar[int] = 4  # the arrays that `mark` gives
+    unrolled: ClassVar[int] = 20_000  # operations; below this, loops over the states are slower
 
     # On the host.
 

@@ -227,9 +227,8 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def elementwise(name: str, code: Code, *arrays: np.ndarray, **parameters: object) -> np.ndarray:
-    """Apply a primitive to arrays of values."""
+def operation(name: str, code: Code, **parameters: object) -> Callable[..., Value]:
+    """A primitive, as a function of values."""
     if name not in _OPERATIONS:
         raise Unsupported(f"the operation {name}")
-    each = np.frompyfunc(partial(_OPERATIONS[name], code, **parameters), len(arrays), 1)
-    return np.asarray(each(*arrays), object)
+    return partial(_OPERATIONS[name], code, **parameters)

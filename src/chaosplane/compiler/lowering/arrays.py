@@ -13,8 +13,9 @@ from jax.core import ShapedArray
 from jax.extend.core import JaxprEqn, Literal, Var
 from numpy.typing import ArrayLike, DTypeLike
 
-from chaosplane.compiler.lowering.arithmetic import elementwise
+from chaosplane.compiler.lowering.arithmetic import operation
 from chaosplane.compiler.lowering.code import Code, Unsupported, Value
+from chaosplane.compiler.lowering.columns import folded, is_long, mapped, values_of
 
 Axes = Sequence[int]
 
@@ -104,11 +105,22 @@ def apply(
     if name == "iota":
         return constants(code, np.indices(result.shape)[parameters["dimension"]], result.dtype)
     if name == "dot_general":
-        a, b = (
-            elementwise("convert_element_type", code, x, new_dtype=result.dtype) for x in operands
-        )
+        a, b = (_each("convert_element_type", code, x, new_dtype=result.dtype) for x in operands)
         return _dot(code, a, b, *parameters["dimension_numbers"]).reshape(result.shape)
-    return elementwise(name, code, *operands, **parameters)
+    return mapped(code, operation(name, code, **parameters), operands, result.dtype)
+
+
+def operations(equation: JaxprEqn) -> int:
+    if (name := equation.primitive.name) in _MOVES or name in _INDEXED or not equation.outvars:
+        return 0
+    is_reduction = name in (*_REDUCTIONS, "dot_general")
+    return max(type_of(x).size for x in (equation.invars if is_reduction else equation.outvars))
+
+
+def _each(name: str, code: Code, *arrays: np.ndarray, **parameters: object) -> np.ndarray:
+    """Written out for every element, however many there are."""
+    each = np.frompyfunc(operation(name, code, **parameters), len(arrays), 1)
+    return np.asarray(each(*(values_of(code, array) for array in arrays)), object)
 
 
 def _move_by_index(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
@@ -137,8 +149,12 @@ def _reduce(code: Code, name: str, x: np.ndarray, axes: Sequence[int]) -> np.nda
         raise Unsupported("a reduction of nothing")
     x = np.moveaxis(x, list(axes), range(len(axes)))
     rows = x.reshape(count, *x.shape[len(axes) :])
+    combine = operation(name, code)
+    if is_long(code, count) and count >= rows[0, ...].size:
+        totals = [folded(code, combine, row) for row in rows.reshape(count, -1).T]
+        return np.array(totals, object).reshape(rows.shape[1:])
     parts = (rows[index, ...] for index in range(count))
-    return functools.reduce(functools.partial(elementwise, name, code), parts)
+    return functools.reduce(lambda a, b: mapped(code, combine, (a, b), x.flat[0].dtype), parts)
 
 
 def _first_extreme(code: Code, name: str, x: np.ndarray, axis: int, dtype: np.dtype) -> np.ndarray:
@@ -147,10 +163,10 @@ def _first_extreme(code: Code, name: str, x: np.ndarray, axis: int, dtype: np.dt
     best, place = rows[0, ...], constants(code, np.zeros(rows.shape[1:]), dtype)
     for index in range(1, len(rows)):
         row = rows[index, ...]
-        holds = elementwise("le" if name == "argmax" else "ge", code, row, best)
-        holds = elementwise("or", code, holds, elementwise("ne", code, best, best))
-        best = elementwise("select_n", code, holds, row, best)
-        place = elementwise("select_n", code, holds, constants(code, index, dtype), place)
+        holds = _each("le" if name == "argmax" else "ge", code, row, best)
+        holds = _each("or", code, holds, _each("ne", code, best, best))
+        best = _each("select_n", code, holds, row, best)
+        place = _each("select_n", code, holds, constants(code, index, dtype), place)
     return place
 
 
@@ -167,5 +183,5 @@ def _dot(
         sizes = [math.prod(x.shape[axis] for axis in group) for group in groups]
         return x.transpose([axis for group in groups for axis in group]).reshape(sizes)
 
-    products = elementwise("mul", code, arranged(a, 0)[:, :, None], arranged(b, 1)[:, None])
-    return _reduce(code, "add", products, [3])
+    products = _each("mul", code, arranged(a, 0)[:, :, None], arranged(b, 1)[:, None])
+    return functools.reduce(functools.partial(_each, "add", code), np.moveaxis(products, 3, 0))

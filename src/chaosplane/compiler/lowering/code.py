@@ -2,9 +2,8 @@
 
 import functools
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 _MOST_INSTRUCTIONS = 200_000
 # Selecting instructions takes quadratic time in a block. An optimising compiler joins them again.
 _LONGEST_BLOCK = 2000
+ALIGNMENT = 64
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _SCALAR_TYPES = {
     "float64": "double",
@@ -56,11 +56,11 @@ def counter(number: int) -> Value:
     return Value("i64", str(number))
 
 
-class LoopLines(NamedTuple):
-    begin: int
-    end: int
-    before: str  # the labels of the blocks round it
-    after: str
+@dataclass
+class Workspace:
+    """The memory at %scratch, in which long arrays are kept."""
+
+    size: int  # the bytes that are taken so far
 
 
 # Writes a call to the target's version of a function of C's math.h.
@@ -70,20 +70,49 @@ Library = Callable[["Code", str, Sequence[Value]], Value]
 class Code:
     """With a `width` of 1 the values are plain scalars. A `bounded` one refuses to grow huge."""
 
-    def __init__(self, width: int, library: Library, bounded: bool = False) -> None:
-        self.width, self.library, self._bounded = width, library, bounded
-        self.definitions: dict[str, str] = {}
+    def __init__(
+        self,
+        width: int,
+        library: Library,
+        bounded: bool = False,
+        workspace: Workspace | None = None,
+    ) -> None:
+        self.width, self.library, self._bounded, self.workspace = width, library, bounded, workspace
+        self.definitions: dict[Hashable, str] = {}
         self.scaled: dict[Value, tuple[Value, float]] = {}  # each is another times a power of 2
         self.lines: list[str] = []
-        self.loops: list[LoopLines] = []
-        self.types: dict[str, str] = {}  # of each name
         self._block, self._block_begin, self._names = "entry", 0, 0
         # What each enclosing block has computed, so that nothing is computed twice.
-        self._known: list[dict[str, Value]] = [{}]
+        self._known: list[dict[Hashable, Value]] = [{}]
 
     def function(self, header: str) -> str:
-        body = "\n".join(self.lines)
-        return "\n".join([*self.definitions.values(), header + " {", "entry:", body, "ret void }"])
+        return "\n".join([header + " {", "entry:", *self.lines, "ret void }"])
+
+    def module(self, header: str) -> str:
+        return "\n".join([*self.definitions.values(), self.function(header)])
+
+    def sibling(self) -> "Code":
+        """For another function of the same module."""
+        other = Code(self.width, self.library, self._bounded, self.workspace)
+        other.definitions = self.definitions
+        return other
+
+    def reserve(self, size: int) -> Value:
+        """The address of so many bytes for each lane."""
+        assert self.workspace
+        begin = -(-self.workspace.size // ALIGNMENT) * ALIGNMENT
+        self.workspace.size = begin + size * self.width
+        return self.pure("ptr", f"getelementptr i8, ptr %scratch, i64 {begin}")
+
+    def recall(self, key: Hashable) -> Value | None:
+        for known in self._known:
+            if key in known:
+                return known[key]
+        return None
+
+    def remember(self, key: Hashable, value: Value) -> None:
+        """Until the end of the present branch, or turn of a loop."""
+        self._known[-1][key] = value
 
     def vector(self, scalar: str) -> str:
         return scalar if self.width == 1 else f"<{self.width} x {scalar}>"
@@ -112,9 +141,8 @@ class Code:
 
     def pure(self, kind: np.dtype | str, instruction: str) -> Value:
         """As `fresh`, for an instruction whose result depends only on its operands."""
-        for known in self._known:
-            if instruction in known:
-                return known[instruction]
+        if known := self.recall(instruction):
+            return known
         if len(self.lines) - self._block_begin > _LONGEST_BLOCK:
             [label] = self._labels(1)
             self._jump(label)
@@ -135,7 +163,6 @@ class Code:
         advance: Callable[[list[Value]], Sequence[Value]],
     ) -> list[Value]:
         before, (head, body, after) = self._block, self._labels(3)
-        begin = len(self.lines)
         self._jump(head)
         self._begin(head)
         carried, place = [self._like(value) for value in start], len(self.lines)
@@ -146,7 +173,6 @@ class Code:
             f"{value.text} = phi {value.type} [{first.text}, %{before}], [{new.text}, %{last}]"
             for value, first, new in zip(carried, start, moved, strict=True)
         )
-        self.loops.append(LoopLines(begin, len(self.lines), before, after))
         self._begin(after)
         return carried
 
@@ -200,8 +226,7 @@ class Code:
     def _name(self, kind: np.dtype | str) -> Value:
         self._names += 1
         name, element = f"%v{self._names}", None if isinstance(kind, str) else np.dtype(kind)
-        self.types[name] = kind if isinstance(kind, str) else self.type(kind)
-        return Value(self.types[name], name, element)
+        return Value(kind if isinstance(kind, str) else self.type(kind), name, element)
 
     def _like(self, value: Value) -> Value:
         return self._name(value.type if value.element is None else value.element)

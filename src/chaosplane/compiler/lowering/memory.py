@@ -1,7 +1,7 @@
 """The arrays that a compiled function reads and writes in place: JAX's Refs."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,19 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from chaosplane.compiler.lowering.arithmetic import add, convert, multiply
-from chaosplane.compiler.lowering.code import BOOL, INDEX, Code, Unsupported, Value, scalar_type
+from chaosplane.compiler.lowering.code import (
+    BOOL,
+    INDEX,
+    Code,
+    Unsupported,
+    Value,
+    counter,
+    scalar_type,
+)
+from chaosplane.compiler.lowering.columns import Slot, is_long, values_of, visit
+
+# One reads the element at an index, and the other writes a value there.
+Accessors = tuple[Callable[[Value], Value], Callable[[Value, Value], None]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +50,7 @@ class Place:
         self, tree: PyTreeDef, indices: Sequence[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Where each element lies: a number, plus a value that is known only at run time."""
-        indexers = jax.tree.unflatten(tree, indices)
+        indexers = jax.tree.unflatten(tree, [values_of(self.code, index) for index in indices])
         if len(indexers) > 1:
             raise Unsupported("a view of a Ref")
         # Slices, arrays of values and integers, in classes that JAX does not export.
@@ -81,55 +93,78 @@ class Place:
                 offset = self.code.pure(INDEX, f"select {inside}, {offset}, {last}")
             yield offset, chosen
 
-    def _access(self, offset: Value, fixed: np.ndarray, values: np.ndarray | None) -> list[Value]:
+    def _access(self, offset: Value, fixed: np.ndarray, values: np.ndarray | None) -> np.ndarray:
         """Read the elements at `offset` plus each of `fixed`, or else write `values` there."""
         code, width = self.code, self.code.width
-        if offset.number is not None or width == 1:
-            return self._aligned("0" if offset.number is not None else offset.text, fixed, values)
-        first = code.pure("i64", f"extractelement {offset}, i64 0")
-        zeros = f"{code.vector('i32')} zeroinitializer"
-        spread = code.pure(INDEX, f"shufflevector {offset}, {offset.type} poison, {zeros}")
-        equal = code.pure(BOOL, f"icmp eq {offset}, {spread.text}")
-        return code.branch(
-            code.call("i1", f"llvm.vector.reduce.and.v{width}i1", equal),
-            lambda: self._aligned(first.text, fixed, values),
-            lambda: self._scattered(offset, fixed, values),
-        )
+        # A later write must not change what was read, so a long array is copied.
+        is_copied = values is None and is_long(code, len(fixed))
+        copy = Slot.new(code, fixed.shape, self.dtype) if is_copied else None
 
-    def _aligned(self, offset: str, fixed: np.ndarray, values: np.ndarray | None) -> list[Value]:
+        def apply(read: Callable[[Value], Value], write: Callable[..., None]) -> list[Value]:
+            if values is not None:
+                visit(code, fixed, [values], write)
+            elif copy:
+                places = np.arange(len(fixed))
+                for gap in np.unique(fixed - places):
+
+                    def keep(index: Value, gap: int = gap) -> None:
+                        copy.put(code, index, read(code.pure("i64", f"add {index}, {gap}")))
+
+                    visit(code, places[fixed - places == gap], [], keep)
+            else:
+                return [read(counter(index)) for index in fixed]
+            return []
+
+        if offset.number is not None or width == 1:
+            found = apply(*self._aligned("0" if offset.number is not None else offset.text))
+        else:
+            first = code.pure("i64", f"extractelement {offset}, i64 0")
+            zeros = f"{code.vector('i32')} zeroinitializer"
+            spread = code.pure(INDEX, f"shufflevector {offset}, {offset.type} poison, {zeros}")
+            equal = code.pure(BOOL, f"icmp eq {offset}, {spread.text}")
+            found = code.branch(
+                code.call("i1", f"llvm.vector.reduce.and.v{width}i1", equal),
+                lambda: apply(*self._aligned(first.text)),
+                lambda: apply(*self._scattered(offset)),
+            )
+        return copy.read() if copy else np.array(found, object)
+
+    def _aligned(self, offset: str) -> Accessors:
         """All lanes use the same element."""
-        code, results = self.code, []
+        code = self.code
         kind, alignment = code.type(self.dtype), f"align {self.dtype.itemsize}"
         base = code.pure("ptr", f"getelementptr {kind}, {self.pointer}, i64 {offset}")
-        for index, number in enumerate(fixed):
-            address = code.pure("ptr", f"getelementptr {kind}, {base}, i64 {number}")
-            if values is None:
-                results.append(code.fresh(self.dtype, f"load {kind}, {address}, {alignment}"))
-            else:
-                code.do(f"store {values[index]}, {address}, {alignment}")
-        return results
 
-    def _scattered(
-        self, offset: Value, fixed: np.ndarray, values: np.ndarray | None
-    ) -> list[Value]:
-        code, width, results = self.code, self.code.width, []
+        def at(index: Value) -> str:
+            return f"{code.pure('ptr', f'getelementptr {kind}, {base}, {index}')}, {alignment}"
+
+        return (
+            lambda index: code.fresh(self.dtype, f"load {kind}, {at(index)}"),
+            lambda index, value: code.do(f"store {value}, {at(index)}"),
+        )
+
+    def _scattered(self, offset: Value) -> Accessors:
+        code, width = self.code, self.code.width
         scalar, kind, pointers = scalar_type(self.dtype), code.type(self.dtype), code.vector("ptr")
         lanes = "<" + ", ".join(f"i64 {lane}" for lane in range(width)) + ">"
         places = multiply(code, offset, code.constant(width, INDEX))
         places = code.pure(INDEX, f"add {places}, {lanes}")
-        name = f"llvm.masked.{'gather' if values is None else 'scatter'}"
-        name += f".v{width}f{8 * self.dtype.itemsize}.v{width}p0"
-        mask = code.constant(True, BOOL)
-        for index, number in enumerate(fixed):
-            base = code.pure("ptr", f"getelementptr {kind}, {self.pointer}, i64 {number}")
+        suffix, mask = f"v{width}f{8 * self.dtype.itemsize}.v{width}p0", code.constant(True, BOOL)
+        types = f"{pointers}, i32, {mask.type}"
+
+        def at(index: Value) -> str:
+            base = code.pure("ptr", f"getelementptr {kind}, {self.pointer}, {index}")
             addresses = code.pure(pointers, f"getelementptr {scalar}, {base}, {places}")
-            where, types = f"{addresses}, i32 {self.dtype.itemsize}, {mask}", f"{pointers}, i32"
-            if values is None:
-                code.definitions[name] = f"declare {kind} @{name}({types}, {mask.type}, {kind})"
-                results.append(
-                    code.fresh(self.dtype, f"call {kind} @{name}({where}, {kind} poison)")
-                )
-            else:
-                code.definitions[name] = f"declare void @{name}({kind}, {types}, {mask.type})"
-                code.do(f"call void @{name}({values[index]}, {where})")
-        return results
+            return f"{addresses}, i32 {self.dtype.itemsize}, {mask}"
+
+        def gather(index: Value) -> Value:
+            name = f"@llvm.masked.gather.{suffix}"
+            code.definitions[name] = f"declare {kind} {name}({types}, {kind})"
+            return code.fresh(self.dtype, f"call {kind} {name}({at(index)}, {kind} poison)")
+
+        def scatter(index: Value, value: Value) -> None:
+            name = f"@llvm.masked.scatter.{suffix}"
+            code.definitions[name] = f"declare void {name}({kind}, {types})"
+            code.do(f"call void {name}({value}, {at(index)})")
+
+        return gather, scatter

@@ -9,7 +9,9 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 
 from chaosplane.compiler.lowering import arrays
 from chaosplane.compiler.lowering.arithmetic import compare, select
+from chaosplane.compiler.lowering.carry import Carry
 from chaosplane.compiler.lowering.code import Code, Unsupported, Value, counter
+from chaosplane.compiler.lowering.columns import Slot, address_of, mapped, values_of
 from chaosplane.compiler.lowering.composite import COMPOSITES
 from chaosplane.compiler.lowering.memory import Place
 from chaosplane.compiler.record import fields_of
@@ -25,6 +27,7 @@ _CALLS = {
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
+_LONG_CALL = 200  # lines
 
 
 def translate_routine(
@@ -38,6 +41,18 @@ def translate_routine(
         for shape, dtype, offset in fields_of(layout).values()
     ]
     _translate(code, traced, places)
+
+
+def operations(traced: ClosedJaxpr) -> int:
+    """On single numbers, if every array and every call were written out."""
+    count = 0
+    for equation in traced.eqns:
+        name, parameters = equation.primitive.name, jax.tree.leaves(list(equation.params.values()))
+        if inner := [each for each in parameters if hasattr(each, "eqns")]:
+            count += sum(map(operations, inner))
+        elif name != "new_ref":
+            count += arrays.operations(equation)
+    return count
 
 
 def after(code: Code, pointer: Value, offset: int) -> Value:
@@ -64,7 +79,7 @@ def _translate(code: Code, closed: ClosedJaxpr, arguments: Sequence[Operand]) ->
 def _apply(code: Code, equation: JaxprEqn, operands: list[Operand]) -> Sequence[Operand]:
     name, parameters = equation.primitive.name, equation.params
     if name in _CALLS:
-        return _translate(code, parameters[_CALLS[name]], operands)
+        return _call(code, parameters[_CALLS[name]], operands)
     if name in COMPOSITES:
         shapes = [
             jax.ShapeDtypeStruct(x.shape, x.dtype) for x in map(arrays.type_of, equation.invars)
@@ -97,16 +112,35 @@ def _arrays(operands: Sequence[Operand]) -> list[np.ndarray]:
     return [np.asarray(operand, object) for operand in operands]
 
 
-def _flat(parts: Sequence[np.ndarray]) -> list[Value]:
-    return [value for part in parts for value in part.flat]
+def _call(code: Code, called: ClosedJaxpr, operands: list[Operand]) -> list[np.ndarray]:
+    """In place, unless it is long: a large model's equations are written once for all stages."""
+    # An integer may be an index, which must be known where it is used.
+    is_plain = not called.effects and all(x.dtype.kind == "f" for x in called.in_avals)
+    name = f"@called{id(called)}"
+    if code.workspace and is_plain and called not in code.definitions:
+        code.definitions[called] = _function(code.sibling(), name, called)
+    if not code.definitions.get(called):
+        return _translate(code, called, operands)
+    slots = [Slot.new(code, x.shape, x.dtype) for x in called.out_avals]
+    addresses = [address_of(code, x) for x in _arrays(operands)] + [x.address for x in slots]
+    code.do(f"call void {name}(ptr %scratch, {', '.join(map(str, addresses))})")
+    return [slot.read() for slot in slots]
 
 
-def _shaped(values: Sequence[Value], like: Sequence[np.ndarray]) -> list[np.ndarray]:
-    parts, begin = [], 0
-    for model in like:
-        parts.append(np.array(values[begin : begin + model.size], object).reshape(model.shape))
-        begin += model.size
-    return parts
+def _function(code: Code, name: str, called: ClosedJaxpr) -> str:
+    """It takes the address of each operand and result. Empty if it is not worth a call."""
+    types, given = [*called.in_avals, *called.out_avals], len(called.in_avals)
+    slots = [Slot(Value("ptr", f"%a{k}"), x.shape, x.dtype) for k, x in enumerate(types)]
+    try:
+        results = _translate(code, called, [slot.read() for slot in slots[:given]])
+    except Unsupported:  # it may yet do with the constants of its caller
+        return ""
+    if len(code.lines) < _LONG_CALL:
+        return ""
+    for slot, result in zip(slots[given:], results, strict=True):
+        slot.write(code, result)
+    pointers = "".join(f", ptr noalias %a{k}" for k in range(len(types)))
+    return code.function(f"define internal void {name}(ptr noalias %scratch{pointers}) #0")
 
 
 def _scan_counts(equation: JaxprEqn) -> tuple[int, int]:
@@ -124,11 +158,12 @@ def _scan(code: Code, operands: list[Operand], equation: JaxprEqn) -> list[np.nd
     fixed, changing = operands[:constant], _arrays(operands[constant:])
     carry, inputs = changing[:carried], changing[carried:]
     if not inputs and len(body.out_avals) == carried:
+        handed = Carry(code, body.out_avals)
 
         def advance(_: Value, *values: Value) -> list[Value]:
-            return _flat(_translate(code, body, [*fixed, *_shaped(values, carry)]))
+            return handed.hand_on(_translate(code, body, [*fixed, *handed.receive(values)]))
 
-        return _shaped(code.repeat(counter(length), advance, _flat(carry)), carry)
+        return handed.receive(code.repeat(counter(length), advance, handed.hand_on(carry)))
     outputs = {}
     for index in range(length)[:: -1 if equation.params["reverse"] else 1]:
         results = _translate(code, body, [*fixed, *carry, *(part[index, ...] for part in inputs)])
@@ -146,38 +181,44 @@ def _while(
 ) -> list[np.ndarray]:
     for_test, for_body = operands[:cond_nconsts], operands[cond_nconsts:][:body_nconsts]
     carry = _arrays(operands[cond_nconsts + body_nconsts :])
+    handed = Carry(code, body_jaxpr.out_avals)
 
-    def holds(values: list[Value]) -> Value:
-        return _translate(code, cond_jaxpr, [*for_test, *_shaped(values, carry)])[0].item()
+    def holds(now: list[np.ndarray]) -> np.ndarray:
+        return values_of(code, _translate(code, cond_jaxpr, [*for_test, *now])[0])
 
     def goes_on(values: list[Value]) -> Value:
+        going = holds(handed.receive(values)).item()
         if code.width == 1:
-            return holds(values)
-        return code.call("i1", f"llvm.vector.reduce.or.v{code.width}i1", holds(values))
+            return going
+        return code.call("i1", f"llvm.vector.reduce.or.v{code.width}i1", going)
 
     def advance(values: list[Value]) -> list[Value]:
-        moved = _flat(_translate(code, body_jaxpr, [*for_body, *_shaped(values, carry)]))
-        if code.width == 1:
-            return moved
-        # A lane that has finished waits unchanged for the others.
-        going = holds(values)
-        return [select(code, going, old, new) for old, new in zip(values, moved, strict=True)]
+        now = handed.receive(values)
+        moved = _translate(code, body_jaxpr, [*for_body, *now])
+        if code.width > 1:  # a lane that has finished waits unchanged for the others
+            going, choose = holds(now), functools.partial(select, code)
+            moved = [
+                mapped(code, choose, (going, old, new), kind.dtype)
+                for old, new, kind in zip(now, moved, body_jaxpr.out_avals, strict=True)
+            ]
+        return handed.hand_on(moved)
 
-    return _shaped(code.loop(_flat(carry), goes_on, advance), carry)
+    return handed.receive(code.loop(handed.hand_on(carry), goes_on, advance))
 
 
 def _cond(
     code: Code, operands: list[Operand], branches: Sequence[ClosedJaxpr], **_: object
 ) -> list[np.ndarray]:
-    index = _arrays(operands[:1])[0].item()
+    index = values_of(code, _arrays(operands[:1])[0]).item()
+    handed = Carry(code, branches[0].out_avals)
 
     def choose(first: int) -> list[Value]:
         def take() -> list[Value]:
-            return _flat(_translate(code, branches[first], operands[1:]))
+            return handed.hand_on(_translate(code, branches[first], operands[1:]))
 
         if first == len(branches) - 1:
             return take()
         chosen = compare("eq", code, index, code.constant(first, index.dtype))
         return code.branch(chosen, take, functools.partial(choose, first + 1))
 
-    return _shaped(choose(0), [np.empty(result.shape) for result in branches[0].out_avals])
+    return handed.receive(choose(0))

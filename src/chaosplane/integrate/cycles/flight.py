@@ -15,7 +15,8 @@ from chaosplane.integrate.stepping import WIDTHS_A_STEP
 from chaosplane.models.structure.pulses import measure_pulses
 from chaosplane.models.system import System
 
-_FEW_STATES = 6  # XLA compiles the tangents of more states sooner than our own compiler does
+# With more states a flight stays on the CPU. XLA then compiles a Python function's arrays sooner.
+_FEW_STATES = 6
 _MOST_STATES = 32  # with more, a tangent for each would cost more than the whole run
 _MOST_STEPS = 20_000  # a cycle that needs more is stiff, or about to become homoclinic
 _LANES = 8
@@ -154,7 +155,7 @@ class Shooter:
             identity=("flight", system),
             lasting=system.is_pure_data,
             lockstep=Lockstep("float64", n * (1 + n + directions), _LANES, hot=False),
-            needs_xla="so many tangents quickly" if self._is_large else None,
+            needs_xla="so many tangents" if self._is_large and not system.is_pure_data else None,
         )
         tables = [self._target.allocate(layout, 1) for layout in layouts]
         return self._target.compile(Program.of(routine)), tables

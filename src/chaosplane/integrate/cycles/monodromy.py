@@ -130,9 +130,10 @@ def _step(motion: Motion, course: _Course, before: _Progress) -> _Progress:
     stop = jnp.minimum(switch, ahead.min(axis=0))
     h = jnp.minimum(jnp.minimum(before.h, course.longest_step), stop - t)
 
-    first = motion.slopes(held, t, rows)
+    slopes = jax.jit(motion.slopes)  # so that it is traced once, and not for every stage
+    first = slopes(held, t, rows)
     new, last, errors = VERN6.step(
-        lambda since, rows, _: motion.slopes(held, t + since, rows), h, rows, first, ()
+        lambda since, rows, _: slopes(held, t + since, rows), h, rows, first, ()
     )
     scale = jnp.where(course.is_logarithm, 1, jnp.abs(rows[0]) + _SMALL)
     error = ((errors[0] / scale) ** 2).sum(axis=0)

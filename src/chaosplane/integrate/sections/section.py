@@ -16,6 +16,7 @@ from chaosplane.integrate.segment import Segment
 from chaosplane.models.system import System
 
 KEPT_LAPS = 192  # by the rule
+_FEW_STATES = 16  # with more, a choice for each would be slow to trace
 
 
 class LapWatch(Watch[A]):
@@ -107,6 +108,8 @@ def step_between(flow: Flow, old: Lane, new: Lane) -> Segment:
 
 
 def observed_row(watch: LapWatch, rows: Array) -> Array:
+    if len(rows) > _FEW_STATES:
+        return jnp.where(watch.observed > 0, rows, 0).sum(axis=0)
     seen = rows[0]
     for row, chosen in zip(rows[1:], watch.observed[1:], strict=True):
         seen = jnp.where(chosen > 0, row, seen)

@@ -7,13 +7,16 @@ on a surface as Newton's method would, and cannot step over a shallow dip.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from chaosplane.compiler.record import Batch, Variables
+from chaosplane.integrate.dynamics import Dynamics
 from chaosplane.integrate.flow import Flow, Veto, directions, lower, total
 from chaosplane.integrate.lane import Lane
 from chaosplane.integrate.ode import OdeFlow, gram_schmidt
@@ -112,10 +115,8 @@ class SwitchedFlow(OdeFlow):
 
     def _slope(self, since: Array, z: Array, args: Sequence[Array], past: Past) -> Array:
         began, dying, *piece = args
-        t, region = began + since, Region(self.dynamics, *piece)
-        return self.dynamics.of_rates(
-            lambda y, lags: region.rates(t, y, lags), z, dying, past(t, z)
-        )
+        t = began + since
+        return _slope_within(self.dynamics, piece, t, z, dying, past(t, z))
 
     def _arguments(self, lane: SwitchedLane) -> tuple[Array, ...]:
         return lane.t, lane.dying, lane.p, lane.held, lane.modes, lane.sliding
@@ -223,3 +224,10 @@ def _is_rough(lane: SwitchedLane, end: Guards, h: Array) -> Array:
     miss = abs(end.gap - lane.gap - 0.5 * h * (lane.gap_rate + end.rate))
     size = abs(lane.gap) + abs(end.gap) + h * (abs(lane.gap_rate) + abs(end.rate))
     return (miss > _ROUGH_GUARD * size + end.band).any(axis=0)
+
+
+@partial(jax.jit, static_argnums=0)  # so that it is traced once, and not for every stage
+def _slope_within(
+    dynamics: Dynamics, piece: list[Array], t: Array, z: Array, dying: Array, lagged: Array | None
+) -> Array:
+    return dynamics.of_rates(partial(Region(dynamics, *piece).rates, t), z, dying, lagged)

@@ -103,5 +103,5 @@ def _compiled(arities: tuple[int, ...], records: int, group: int, size: int) -> 
 
     code.loop([counter(0)], lambda at: code.pure("i1", f"icmp slt {at[0]}, %count"), run_group)
     pointers = "".join(f", ptr %{name}" for name in names)
-    text = code.function(f"define void @{machine.ENTRY}({count}, i64 %drains{pointers})")
-    return machine.Loaded(machine.assemble(machine.Module(text)), integers=2, pointers=len(names))
+    text = code.module(f"define void @{machine.ENTRY}({count}, i64 %drains{pointers})")
+    return machine.Loaded(machine.assemble(text), integers=2, pointers=len(names))

@@ -5,23 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 from jax.extend.core import ClosedJaxpr
 
-from chaosplane.compiler.lowering.code import Code, Value, counter
-from chaosplane.compiler.lowering.translate import after, translate_routine
+from chaosplane.compiler.lowering.code import ALIGNMENT, Code, Value, Workspace, counter
+from chaosplane.compiler.lowering.translate import after, operations, translate_routine
 from chaosplane.compiler.routine import Routine
 from chaosplane.compiler.targets.cpu import library, machine
-from chaosplane.compiler.targets.cpu.machine import Effort, Module
-from chaosplane.compiler.targets.cpu.outline import split_off_inner_loop
 from chaosplane.compiler.targets.host import HostTable, Loop
 from chaosplane.compiler.targets.target import Rows, Table
 
-_ALIGNMENT = 64
-_LONG, _VERY_LONG = 8000, 12000  # lines; the optimiser's time grows faster than their number
+_FEW_OPERATIONS = 6000  # loops over their arrays would save no time in compiling
+_SCRATCH_BYTES = "scratch_bytes"
 
 
-def write_loop(routine: Routine, traced: ClosedJaxpr, width: int) -> list[Module]:
+def write_loop(routine: Routine, traced: ClosedJaxpr, width: int) -> str:
     """The loop, with `width` lanes side by side."""
-    code = Code(width, library.call, bounded=routine.lockstep is not None)
     layouts, count = routine.layouts, Value("i64", "%count")
+    scratch = Workspace(width * sum(layout.itemsize for layout in layouts) if width > 1 else 0)
+    is_large = operations(traced) > max(
+        _FEW_OPERATIONS, routine.lockstep.unrolled if routine.lockstep else 0
+    )
+    code = Code(width, library.call, routine.lockstep is not None, scratch if is_large else None)
     restore = machine.flush_denormals(code)
 
     def record_at(argument: int, index: Value) -> Value:
@@ -58,14 +60,7 @@ def write_loop(routine: Routine, traced: ClosedJaxpr, width: int) -> list[Module
         f", ptr noalias %array{k}, ptr noalias %rows{k}" for k in range(len(layouts))
     )
     header = f"define void @{machine.ENTRY}({count}, ptr noalias %scratch{pointers}) #0"
-    if len(code.lines) < _LONG:
-        return [Module(code.function(header))]
-    if len(code.lines) > _VERY_LONG:
-        if not routine.lockstep:  # it runs once a block, and costs little beside so many steps
-            return [Module(code.function(header), Effort.NONE)]
-        if inner := split_off_inner_loop(code):
-            return [Module(inner, Effort.SOME), Module(code.function(header), Effort.NONE)]
-    return [Module(code.function(header), Effort.SOME)]
+    return f"@{_SCRATCH_BYTES} = constant i64 {scratch.size}\n{code.module(header)}"
 
 
 def _transpose(
@@ -126,7 +121,7 @@ class VectorLoop(Loop):
     def __init__(self, assembled: bytes, layouts: Sequence[np.dtype], width: int) -> None:
         self._loaded = machine.Loaded(assembled, integers=1, pointers=1 + 2 * len(layouts))
         self.address, self.group, self._layouts = self._loaded.address, width, layouts
-        self._scratch = width * sum(layout.itemsize for layout in layouts) if width > 1 else 0
+        self._scratch = self._loaded.constant(_SCRATCH_BYTES)
 
     def __call__(self, *records: Rows) -> None:
         rows, scratch = np.array([chosen for _, chosen in records]), self.new_scratch()
@@ -134,13 +129,13 @@ class VectorLoop(Loop):
         self._loaded.call(rows.shape[1], *self.pointers(scratch, list(arguments)))
 
     def new_scratch(self) -> np.ndarray | None:
-        return np.empty(self._scratch + _ALIGNMENT, np.uint8) if self._scratch else None
+        return np.empty(self._scratch + ALIGNMENT, np.uint8) if self._scratch else None
 
     def pointers(
         self, scratch: np.ndarray | None, records: Sequence[tuple[Table, int]]
     ) -> list[int]:
         """Each record is a table, and the address of its rows."""
-        pointers = [0 if scratch is None else -(-scratch.ctypes.data // _ALIGNMENT) * _ALIGNMENT]
+        pointers = [0 if scratch is None else -(-scratch.ctypes.data // ALIGNMENT) * ALIGNMENT]
         for (table, rows), layout in zip(records, self._layouts, strict=True):
             pointers += table_address(table, layout), rows
         return pointers

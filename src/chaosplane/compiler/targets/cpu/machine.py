@@ -2,11 +2,8 @@
 
 import ctypes
 import functools
-import io
 import platform
 from collections.abc import Callable
-from enum import IntEnum
-from typing import NamedTuple
 
 import llvmlite.binding as llvm
 
@@ -15,20 +12,7 @@ from chaosplane.compiler.lowering.code import Code
 ENTRY = "run"
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8040
-_LENGTH_BYTES = 8
-
-
-class Effort(IntEnum):
-    """LLVM's levels of optimisation."""
-
-    NONE = 0
-    SOME = 1
-    FULL = 2
-
-
-class Module(NamedTuple):
-    text: str
-    effort: Effort = Effort.FULL
+_LONG = 8000  # lines; the optimiser's time grows faster than their number
 
 
 @functools.cache
@@ -55,11 +39,11 @@ def add_symbol(name: str, function: ctypes.c_void_p) -> None:
     llvm.add_symbol(name, function.value)
 
 
-def _attributes(effort: Effort) -> str:
+def _attributes(is_long: bool) -> str:
     """Of every function. Without the widths, LLVM may use only half of each register."""
     bits = register_bits()
     # A processor's own tuning schedules each block a second time, in quadratic time.
-    tuning = '"tune-cpu"="generic"' if effort < Effort.FULL else ""
+    tuning = '"tune-cpu"="generic"' if is_long else ""
     return (
         f'attributes #0 = {{ nounwind noinline alignstack=64 "prefer-vector-width"="{bits}" '
         f'"min-legal-vector-width"="{bits}" "no-builtins" {tuning} }}'
@@ -80,30 +64,24 @@ def flush_denormals(code: Code) -> Callable[[], None]:
     return lambda: code.do(f"call void @llvm.x86.sse.ldmxcsr({saved})")
 
 
-def _target(effort: Effort = Effort.FULL) -> llvm.TargetMachine:
+def _target(is_long: bool = False) -> llvm.TargetMachine:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=int(effort), jit=True)
+    return target.create_target_machine(cpu=name, features=features, opt=2 - is_long, jit=True)
 
 
-def assemble(*modules: Module) -> bytes:
-    """Their object files, each after its length."""
-    files = [_object_file(*module) for module in modules]
-    return b"".join(len(file).to_bytes(_LENGTH_BYTES) + file for file in files)
-
-
-def _object_file(text: str, effort: Effort) -> bytes:
-    target, context = _target(effort), llvm.create_context()
-    text += "\n" + _attributes(effort)
+def assemble(text: str) -> bytes:
+    """The object file of a module."""
+    is_long = text.count("\n") > _LONG
+    target, context = _target(is_long), llvm.create_context()
+    text += "\n" + _attributes(is_long)
     with llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = llvm.get_process_triple(), str(target.target_data)
         module.verify()
         builder = llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(1))
         passes = llvm.create_new_module_pass_manager()
-        if effort > Effort.NONE:
-            passes.add_simplify_cfg_pass()  # which joins the pieces of a long block
-            # This makes instructions that the quick selector does not know.
-            passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()  # which joins the pieces of a long block
+        passes.add_instruction_combine_pass()
         passes.add_aggressive_dce_pass()
         passes.run(module, builder)
         return bytes(target.emit_object(module))
@@ -114,10 +92,11 @@ class Loaded:
 
     def __init__(self, assembled: bytes, integers: int, pointers: int) -> None:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
-        files = io.BytesIO(assembled)
-        while length := int.from_bytes(files.read(_LENGTH_BYTES)):
-            self._engine.add_object_file(llvm.ObjectFileRef.from_data(files.read(length)))
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(assembled))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(ENTRY)
         arguments = [ctypes.c_int64] * integers + [ctypes.c_void_p] * pointers
         self.call = ctypes.CFUNCTYPE(None, *arguments)(self.address)
+
+    def constant(self, name: str) -> int:
+        return ctypes.c_int64.from_address(self._engine.get_global_value_address(name)).value

@@ -88,7 +88,7 @@ def vector_loop(routine: Routine, width: int) -> VectorLoop:
     toolchain = width, machine.processor(), library.symbols()
 
     def build(traced: list[ClosedJaxpr]) -> bytes:
-        return machine.assemble(*write_loop(routine, traced[0], width))
+        return machine.assemble(write_loop(routine, traced[0], width))
 
     return VectorLoop(compiled([routine], toolchain, build), routine.layouts, width)
 

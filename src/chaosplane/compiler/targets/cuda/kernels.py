@@ -110,4 +110,4 @@ def _kernel(code: Code, body: Callable[[Value], None], parameters: Sequence[str]
     index = code.pure("i64", f"add {first}, {special('tid').text}")
     code.branch(code.pure("i1", f"icmp slt {index}, {_COUNT.text}"), run, lambda: [])
     header = f"define ptx_kernel void @{ENTRY}({_COUNT}, {', '.join(parameters)}) #0"
-    return code.function(header) + f'\nattributes #0 = {{ nounwind "nvvm.maxntid"="{THREADS}" }}'
+    return code.module(header) + f'\nattributes #0 = {{ nounwind "nvvm.maxntid"="{THREADS}" }}'
