@@ -89,22 +89,37 @@ def _accuracy(plane, sweep, draws):
 
 
 def first_result(quick):
-    """One chaotic point of Lorenz's 1996 ring, in a new process. Imports are not counted."""
+    """One point, in a new process. Imports are not counted."""
+    cases = [(_ring, 10)] if quick else [(_ring, 30), (_ring, 100), (_ring, 300), (_web, 30)]
     with sources() as both, tempfile.TemporaryDirectory() as folder:
-        for size in (10,) if quick else (30, 100, 300):
-            path = Path(folder, f"ring{size}.toml")
-            path.write_text(_ring(size))
+        for write, size in cases:
+            path = Path(folder, f"{write.__name__[1:]}{size}.toml")
+            path.write_text(write(size))
             seconds = []
             for source in both:
                 with sweeper(source) as sweep:
                     seconds.append(sweep(str(path), {"F": [8.0]})[0])
             old, new = seconds
-            yield f"{size} states: {old:.1f} s, now {new:.1f} s, or {new / old:.2f}x the time"
+            yield f"{path.stem}: {old:.1f} s, now {new:.1f} s, or {new / old:.2f}x the time"
+
+
+def _web(n):
+    """Species that all compete with each other, and follow the seasons in a cycle."""
+    equations = []
+    for k, row in enumerate(np.random.default_rng(0).uniform(0, 0.3, (n, n))):
+        rivals = " - ".join(f"{row[j]:.3f}*x{j}" for j in range(n) if j != k)
+        equations.append(f'x{k} = "x{k}*(1 + 0.3*sin(2*pi*t/F) - x{k} - {rivals})"')
+    return _model(equations, [0.1] * n)
 
 
 def _ring(n):
+    """Lorenz's of 1996, which is chaotic."""
     equations = (
         f'x{k} = "(x{(k + 1) % n} - x{(k - 2) % n})*x{(k - 1) % n} - x{k} + F"' for k in range(n)
     )
-    starts = (f"x{k} = {8 + np.sin(k * k)}" for k in range(n))
+    return _model(equations, [8 + np.sin(k * k) for k in range(n)])
+
+
+def _model(equations, start):
+    starts = (f"x{k} = {value}" for k, value in enumerate(start))
     return "\n".join(["[equations]", *equations, "[parameters]", "F = 8.0", "[start]", *starts])

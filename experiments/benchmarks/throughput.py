@@ -1,11 +1,13 @@
 """Warm points a second: ours on a whole plane at default settings, a peer's on a sample of it."""
 
+import itertools
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -77,12 +79,29 @@ def cores(quick):
 
 
 def lock(quick):
-    """py-spy looks at this process from outside, and counts the looks that find the lock held."""
+    side = 24 if quick else 256
+    run("fear-coe", min(side, 64), device="cpu")
+    for threads in 2, 16, 64:
+        yield f"{threads} threads: {_python_calls(side, threads):,} calls in Python"
     if not (spy := shutil.which("py-spy", path=os.path.dirname(sys.executable))):
         yield "py-spy is not installed"
         return
-    side = 24 if quick else 256
-    run("fear-coe", min(side, 64), device="cpu")
+    shares = sorted(_share_held(spy, side) for _ in range(1 if quick else 5))
+    yield f"held for {np.median(shares):.1%} of the CPU time ({shares[0]:.1%} to {shares[-1]:.1%})"
+
+
+def _python_calls(side, threads):
+    """A count, so that it can be taken for more threads than there are cores."""
+    calls = itertools.count()
+    threading.setprofile(lambda frame, event, _: event == "call" and next(calls))
+    with mock.patch.dict(os.environ, {THREADS_VARIABLE: str(threads)}):
+        run("fear-coe", side, device="cpu")
+    threading.setprofile(None)
+    return next(calls)
+
+
+def _share_held(spy, side):
+    """py-spy looks at this process from outside, and counts the looks that find the lock held."""
     with tempfile.NamedTemporaryFile("r") as stacks:
         options = f"record --gil --nonblocking -f raw -r {LOOKS} -p {os.getpid()} -o".split()
         with subprocess.Popen([spy, *options, stacks.name], stdout=subprocess.PIPE) as watcher:
@@ -92,8 +111,7 @@ def lock(quick):
             cpu = time.process_time() - begin
             watcher.send_signal(signal.SIGINT)
             watcher.communicate()
-        held = sum(int(line.split()[-1]) for line in stacks) / LOOKS
-    yield f"held for {held:.2f} s of {cpu:.1f} s of CPU time, or {held / cpu:.1%}"
+        return sum(int(line.split()[-1]) for line in stacks) / LOOKS / cpu
 
 
 def delay(quick):

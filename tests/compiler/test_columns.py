@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from compiled import first_block, natively, routine, run, use_loops
+from compiled import first_block, mapping, natively, routine, run, use_loops
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
@@ -71,6 +71,32 @@ def test_what_was_read_outlasts_a_write(monkeypatch):
     old = records.copy()
     run(vector_loop(routine(exchange, records.dtype), 1), records)
     np.testing.assert_array_equal([records["a"], records["b"]], [2 * old["b"], old["a"]])
+
+
+@pytest.mark.parametrize("width", [1, 8])
+def test_an_array_with_several_readers_is_the_same_to_each(monkeypatch, width):
+    """A product that is fused with a sum in one loop, and not in another, rounds differently."""
+
+    def best_catch(x):
+        catch = x[0] * x[1]
+        profit = catch - x[2]
+        return ((profit == profit.max()) * catch).sum()
+
+    use_loops(monkeypatch)
+    x = np.random.default_rng(0).uniform(0, 1, (200, 3, 20))
+    best = x[np.arange(200), :, (x[:, 0] * x[:, 1] - x[:, 2]).argmax(axis=1)]
+    np.testing.assert_array_equal(natively(best_catch, x, width), best[:, 0] * best[:, 1])
+
+
+@pytest.mark.parametrize(
+    "spread",
+    [lambda x: x, lambda x: jnp.tile(x, (20, 1)), lambda x: x[np.zeros((20, 1), int) + range(20)]],
+)
+def test_what_is_spread_over_rows_is_computed_once(monkeypatch, spread):
+    use_loops(monkeypatch, 16)
+    work, *_ = mapping(lambda w: (w * spread(jnp.tanh(w[0]))).sum(axis=1), np.ones((1, 20, 20)), 1)
+    with jax.enable_x64(True):
+        assert write_loop(work, work.trace(), 1).count("call double @tanh") == 1
 
 
 def test_a_chain_deeper_than_pythons_stack():

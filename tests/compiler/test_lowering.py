@@ -84,7 +84,8 @@ IDIOMS = {
     "whole": lambda y: (3 * y).astype(int) // 2 % 3 + jnp.clip(y, -1, 1) + (y > 0).any(),
     "links": lambda y: 1.0 * ((MATRIX > 0) @ (y > 0)) + (1e30 * y).astype(int) / 1e18,
     "best": lambda y: y.argmax() + 7.0 * jnp.log(y).argmin() + jnp.select([y > 1, y > 0], [y, -y]),
-    "empty": lambda y: sum(list(y[:0]), y),
+    "empty": lambda y: sum(list(y[:0]), y) + (np.zeros((0, 6)) * y).sum(axis=1).size,
+    "counted": lambda y: y[jnp.ones(3, int).sum()],
     "tangent": lambda y: jax.jvp(lambda x: x[0] * x / (1 + abs(x) ** 1.5), (y,), (y[::-1],))[1],
 }
 

@@ -20,7 +20,6 @@ class Card(Cpu):
     name = "model card"
 
     def __init__(self, fails_at=np.inf, errs=False):
-        super().__init__()
         self.launches, self._fails_at, self._errs = 0, fails_at, errs
 
     def capacity(self):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from chaosplane.compiler.lowering.arithmetic import operation
 from chaosplane.compiler.lowering.code import Code, Unsupported, Value
-from chaosplane.compiler.lowering.columns import folded, is_long, mapped, values_of
+from chaosplane.compiler.lowering.columns import folded, is_long, mapped, settle, values_of
 
 Axes = Sequence[int]
 
@@ -94,12 +94,14 @@ def apply(
         equation.params,
         type_of(equation.outvars[0]),
     )
+    if name in _INDEXED or name in _MOVES and result.size > sum(x.size for x in operands):
+        settle(code, *operands)  # an element may be repeated
     if name in _MOVES:
         return _MOVES[name](*operands, **parameters)
     if name in _INDEXED:
         return _move_by_index(equation, operands)
     if name in _REDUCTIONS:
-        return _reduce(code, _REDUCTIONS[name], operands[0], parameters["axes"])
+        return _reduce(code, _REDUCTIONS[name], operands[0], parameters["axes"], result.dtype)
     if name in ("argmax", "argmin"):
         return _first_extreme(code, name, operands[0], parameters["axes"][0], result.dtype)
     if name == "iota":
@@ -143,18 +145,21 @@ def _move_by_index(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.nda
     return np.asarray(np.array(elements, object)[moved], object)
 
 
-def _reduce(code: Code, name: str, x: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+def _reduce(
+    code: Code, name: str, x: np.ndarray, axes: Sequence[int], dtype: np.dtype
+) -> np.ndarray:
     count = math.prod(x.shape[axis] for axis in axes)
     if not count:
         raise Unsupported("a reduction of nothing")
     x = np.moveaxis(x, list(axes), range(len(axes)))
     rows = x.reshape(count, *x.shape[len(axes) :])
     combine = operation(name, code)
-    if is_long(code, count) and count >= rows[0, ...].size:
+    is_constant = all(item.number is not None for item in x.flat)
+    if is_long(code, count) and count >= rows[0, ...].size and not is_constant:
         totals = [folded(code, combine, row) for row in rows.reshape(count, -1).T]
         return np.array(totals, object).reshape(rows.shape[1:])
     parts = (rows[index, ...] for index in range(count))
-    return functools.reduce(lambda a, b: mapped(code, combine, (a, b), x.flat[0].dtype), parts)
+    return functools.reduce(lambda a, b: mapped(code, combine, (a, b), dtype), parts)
 
 
 def _first_extreme(code: Code, name: str, x: np.ndarray, axis: int, dtype: np.dtype) -> np.ndarray:

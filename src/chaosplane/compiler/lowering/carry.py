@@ -10,7 +10,7 @@ from chaosplane.compiler.lowering.columns import (
     Slot,
     columns_of,
     is_long,
-    store,
+    settle,
     values_of,
 )
 
@@ -34,7 +34,7 @@ class Carry:
         values = [value for array in short for value in values_of(code, array).flat]
         new = {k: arrays[k] for k, held in self._held.items() if arrays[k] is not held}
         # All must be out of the slots before the first of those is written.
-        store(code, columns_of(item for array in new.values() for item in array.flat))
+        settle(code, *new.values())
         own = {held.flat[0].column for held in self._held.values()}
         for number, array in new.items():
             if own.intersection(columns_of(array.flat)):

@@ -2,6 +2,7 @@
 
 Such an array holds Elements of Columns in the place of Values, and moves them about just as freely.
 A column is only a recipe until something reads it, so a chain of operations becomes one loop.
+What has several readers must be settled first: two loops might round the same recipe differently.
 All of this needs a Code that has a workspace; in any other, arrays hold Values alone.
 """
 
@@ -18,7 +19,7 @@ from chaosplane.compiler.lowering.code import Code, Unsupported, Value, counter
 LONG = 16  # so many elements in a row are worth a loop
 _LONGEST = 2**15  # each element is still an object in Python, so XLA compiles more far sooner
 _DEEPEST = 64  # a recipe is followed by recursion
-_KEYS = itertools.count(step=2**24)
+_KEYS = itertools.count(step=2**32)  # further apart than any column is long
 
 
 class Column:
@@ -106,6 +107,7 @@ def mapped(
     ):
         each = np.frompyfunc(operation, len(arrays), 1)
         return np.asarray(each(*(values_of(code, array) for array in arrays)), object)
+    settle(code, *(array for array in arrays if array.shape != shape))
     rows = [_in_runs(code, np.broadcast_to(array, shape).ravel()) for array in arrays]
     result = np.empty(len(rows[0]), object)
     for run, operands in _runs(code, np.arange(len(result)), rows):
@@ -143,7 +145,7 @@ def visit(
         _repeat(code, run, act, [])
 
 
-def store(code: Code, columns: Iterable[Column]) -> None:
+def _store(code: Code, columns: Iterable[Column]) -> None:
     """Compute those that are still recipes. Equally long ones share a loop, and their work."""
     groups: dict[int, list[Column]] = {}
     for column in columns:
@@ -161,6 +163,11 @@ def store(code: Code, columns: Iterable[Column]) -> None:
             code.remember(column, slot.address)
 
 
+def settle(code: Code, *arrays: np.ndarray) -> None:
+    if code.workspace:
+        _store(code, columns_of(item for array in arrays for item in array.flat))
+
+
 def address_of(code: Code, array: np.ndarray) -> Value:
     """Of its elements in C order, which are copied unless they lie so already."""
     if not array.size:
@@ -174,7 +181,7 @@ def address_of(code: Code, array: np.ndarray) -> Value:
 
 
 def _stored(code: Code, column: Column) -> Value:
-    store(code, [column])
+    _store(code, [column])
     address = column.address(code)
     assert address
     return address
@@ -224,7 +231,7 @@ def _repeat(
 
 
 def _keys(row: np.ndarray) -> np.ndarray:
-    """Integers that are equal for the same item, and go up by 1 along a column."""
+    """Integers that differ by 0 for the same item, by 1 along a column, and else by more."""
     seen: dict[str, int] = {}
     return np.array(
         [
@@ -254,7 +261,8 @@ def _runs(
     """
     steps = np.array([np.diff(keys) for keys in (indices, *map(_keys, rows))])
     goes_on = (steps[0] == 1) & ((steps == 0) | (steps == 1)).all(axis=0)
-    goes_on[1:] &= (steps[:, 1:] == steps[:, :-1]).all(axis=0) | ~goes_on[:-1]
+    changes_manner = goes_on[:-1] & (steps[:, 1:] != steps[:, :-1]).any(axis=0)
+    goes_on[1:] &= ~changes_manner
     for first, end in itertools.pairwise([0, *np.flatnonzero(~goes_on) + 1, len(indices)]):
         if is_long(code, end - first):
             pairs = zip(rows, steps[1:, first], strict=True)

@@ -21,8 +21,8 @@ from chaosplane.compiler.lowering.code import (
 )
 from chaosplane.compiler.lowering.columns import Slot, is_long, values_of, visit
 
-# One reads the element at an index, and the other writes a value there.
-Accessors = tuple[Callable[[Value], Value], Callable[[Value, Value], None]]
+Load = Callable[[Value], Value]  # from an index
+Store = Callable[[Value, Value], None]  # at an index
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ class Place:
         fixed, varying = self._offsets(tree, indices)
         result = np.empty(fixed.shape, object)
         for offset, chosen in self._groups(fixed, varying):
-            result[chosen] = self._access(offset, fixed[chosen], None)
+            result[chosen] = self._load(offset, fixed[chosen])
         return result
 
     def write(self, tree: PyTreeDef, indices: Sequence[np.ndarray], values: np.ndarray) -> None:
         fixed, varying = self._offsets(tree, indices)
         for offset, chosen in self._groups(fixed, varying):
-            self._access(offset, fixed[chosen], values[chosen])
+            self._store(offset, fixed[chosen], values[chosen])
 
     def _offsets(
         self, tree: PyTreeDef, indices: Sequence[np.ndarray]
@@ -93,43 +93,45 @@ class Place:
                 offset = self.code.pure(INDEX, f"select {inside}, {offset}, {last}")
             yield offset, chosen
 
-    def _access(self, offset: Value, fixed: np.ndarray, values: np.ndarray | None) -> np.ndarray:
-        """Read the elements at `offset` plus each of `fixed`, or else write `values` there."""
+    def _load(self, offset: Value, fixed: np.ndarray) -> np.ndarray:
+        """The elements at `offset` plus each of `fixed`."""
+        code = self.code
+        if not is_long(code, len(fixed)):
+            values = self._at(offset, lambda load, _: [load(counter(index)) for index in fixed])
+            return np.array(values, object)
+        # They are copied, since a later write must not change them.
+        copy, places = Slot.new(code, fixed.shape, self.dtype), np.arange(len(fixed))
+
+        def fill(load: Load, _: Store) -> None:
+            for gap in np.unique(fixed - places):
+
+                def keep(index: Value, gap: int = gap) -> None:
+                    copy.put(code, index, load(code.pure("i64", f"add {index}, {gap}")))
+
+                visit(code, places[fixed - places == gap], [], keep)
+
+        self._at(offset, fill)
+        return copy.read()
+
+    def _store(self, offset: Value, fixed: np.ndarray, values: np.ndarray) -> None:
+        self._at(offset, lambda _, store: visit(self.code, fixed, [values], store))
+
+    def _at(self, offset: Value, use: Callable[[Load, Store], list[Value] | None]) -> list[Value]:
+        """`use` is given the accesses to the elements from `offset` on."""
         code, width = self.code, self.code.width
-        # A later write must not change what was read, so a long array is copied.
-        is_copied = values is None and is_long(code, len(fixed))
-        copy = Slot.new(code, fixed.shape, self.dtype) if is_copied else None
-
-        def apply(read: Callable[[Value], Value], write: Callable[..., None]) -> list[Value]:
-            if values is not None:
-                visit(code, fixed, [values], write)
-            elif copy:
-                places = np.arange(len(fixed))
-                for gap in np.unique(fixed - places):
-
-                    def keep(index: Value, gap: int = gap) -> None:
-                        copy.put(code, index, read(code.pure("i64", f"add {index}, {gap}")))
-
-                    visit(code, places[fixed - places == gap], [], keep)
-            else:
-                return [read(counter(index)) for index in fixed]
-            return []
-
         if offset.number is not None or width == 1:
-            found = apply(*self._aligned("0" if offset.number is not None else offset.text))
-        else:
-            first = code.pure("i64", f"extractelement {offset}, i64 0")
-            zeros = f"{code.vector('i32')} zeroinitializer"
-            spread = code.pure(INDEX, f"shufflevector {offset}, {offset.type} poison, {zeros}")
-            equal = code.pure(BOOL, f"icmp eq {offset}, {spread.text}")
-            found = code.branch(
-                code.call("i1", f"llvm.vector.reduce.and.v{width}i1", equal),
-                lambda: apply(*self._aligned(first.text)),
-                lambda: apply(*self._scattered(offset)),
-            )
-        return copy.read() if copy else np.array(found, object)
+            return use(*self._aligned("0" if offset.number is not None else offset.text)) or []
+        first = code.pure("i64", f"extractelement {offset}, i64 0")
+        zeros = f"{code.vector('i32')} zeroinitializer"
+        spread = code.pure(INDEX, f"shufflevector {offset}, {offset.type} poison, {zeros}")
+        equal = code.pure(BOOL, f"icmp eq {offset}, {spread.text}")
+        return code.branch(
+            code.call("i1", f"llvm.vector.reduce.and.v{width}i1", equal),
+            lambda: use(*self._aligned(first.text)) or [],
+            lambda: use(*self._scattered(offset)) or [],
+        )
 
-    def _aligned(self, offset: str) -> Accessors:
+    def _aligned(self, offset: str) -> tuple[Load, Store]:
         """All lanes use the same element."""
         code = self.code
         kind, alignment = code.type(self.dtype), f"align {self.dtype.itemsize}"
@@ -143,7 +145,7 @@ class Place:
             lambda index, value: code.do(f"store {value}, {at(index)}"),
         )
 
-    def _scattered(self, offset: Value) -> Accessors:
+    def _scattered(self, offset: Value) -> tuple[Load, Store]:
         code, width = self.code, self.code.width
         scalar, kind, pointers = scalar_type(self.dtype), code.type(self.dtype), code.vector("ptr")
         lanes = "<" + ", ".join(f"i64 {lane}" for lane in range(width)) + ">"

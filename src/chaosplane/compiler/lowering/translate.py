@@ -1,6 +1,7 @@
 """From a jaxpr of one point to code for all lanes: each element of an array becomes a value."""
 
 import functools
+from collections import Counter
 from collections.abc import Sequence
 
 import jax
@@ -11,7 +12,7 @@ from chaosplane.compiler.lowering import arrays
 from chaosplane.compiler.lowering.arithmetic import compare, select
 from chaosplane.compiler.lowering.carry import Carry
 from chaosplane.compiler.lowering.code import Code, Unsupported, Value, counter
-from chaosplane.compiler.lowering.columns import Slot, address_of, mapped, values_of
+from chaosplane.compiler.lowering.columns import Slot, address_of, mapped, settle, values_of
 from chaosplane.compiler.lowering.composite import COMPOSITES
 from chaosplane.compiler.lowering.memory import Place
 from chaosplane.compiler.record import fields_of
@@ -61,7 +62,15 @@ def after(code: Code, pointer: Value, offset: int) -> Value:
 
 def _translate(code: Code, closed: ClosedJaxpr, arguments: Sequence[Operand]) -> list[np.ndarray]:
     jaxpr = closed.jaxpr
-    known: dict[Var, Operand] = dict(zip(jaxpr.invars, arguments, strict=True))
+    known: dict[Var, Operand] = {}
+    read_by = (*(x for equation in jaxpr.eqns for x in equation.invars), *jaxpr.outvars)
+    readers = Counter(variable for variable in read_by if isinstance(variable, Var))
+
+    def bind(variables: Sequence[Var], operands: Sequence[Operand]) -> None:
+        known.update(pairs := list(zip(variables, operands, strict=False)))
+        _settle(code, [operand for variable, operand in pairs if readers[variable] > 1])
+
+    bind(jaxpr.invars, arguments)
     for variable, numbers in zip(jaxpr.constvars, closed.consts, strict=True):
         known[variable] = arrays.constants(code, numbers, arrays.type_of(variable).dtype)
 
@@ -72,7 +81,7 @@ def _translate(code: Code, closed: ClosedJaxpr, arguments: Sequence[Operand]) ->
 
     for equation in jaxpr.eqns:
         results = _apply(code, equation, [read(variable) for variable in equation.invars])
-        known.update(zip(equation.outvars, results, strict=False))
+        bind(equation.outvars, results)
     return _arrays([read(variable) for variable in jaxpr.outvars])
 
 
@@ -94,6 +103,8 @@ def _apply(code: Code, equation: JaxprEqn, operands: list[Operand]) -> Sequence[
             values, *indices = _arrays(operands[1:])
             place.write(parameters["tree"], indices, values)
             return []  # what was there is never asked for
+    if name in ("scan", "while"):
+        _settle(code, operands)
     if name == "scan":
         return _scan(code, operands, equation)
     if name in ("while", "cond"):
@@ -110,6 +121,10 @@ def _arrays(operands: Sequence[Operand]) -> list[np.ndarray]:
     if any(isinstance(operand, Place) for operand in operands):
         raise Unsupported("this use of a Ref")
     return [np.asarray(operand, object) for operand in operands]
+
+
+def _settle(code: Code, operands: Sequence[Operand]) -> None:
+    settle(code, *(operand for operand in operands if isinstance(operand, np.ndarray)))
 
 
 def _call(code: Code, called: ClosedJaxpr, operands: list[Operand]) -> list[np.ndarray]:

@@ -1,33 +1,37 @@
 """Sharing out one launch among several cores."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, wait
-from typing import NamedTuple
 
 from chaosplane.compiler.targets.target import Rows
 
 _PIECES_A_CORE = 2  # so that a piece of slow points does not leave the other cores idle
 
 
-class Threads(NamedTuple):
-    """One worker's share of the threads of an executor. Without one, it does all the work."""
+def in_pieces(
+    task: Callable[[Sequence[Rows]], None], records: Sequence[Rows], unit: int, cores: float
+) -> None:
+    """Apply `task` to pieces of the records at once. All but the last are multiples of `unit`."""
+    count = len(records[0].chosen)
+    size = unit * math.ceil(count / (unit * _PIECES_A_CORE * cores))
+    if cores == 1 or size >= count:
+        task(records)
+        return
+    errors: list[Exception] = []
 
-    share: float = 1
-    executor: Executor | None = None
+    def run(first: int) -> None:
+        try:
+            task([Rows(table, chosen[first : first + size]) for table, chosen in records])
+        except Exception as error:
+            errors.append(error)
 
-    def run(
-        self, task: Callable[[Sequence[Rows]], None], records: Sequence[Rows], unit: int
-    ) -> None:
-        """Apply `task` to pieces of the records. All but the last are multiples of `unit`."""
-        count = len(records[0].chosen)
-        size = unit * math.ceil(count / (unit * _PIECES_A_CORE * self.share))
-        if self.executor is None or size >= count:
-            task(records)
-            return
-        pieces = (
-            [Rows(table, chosen[first : first + size]) for table, chosen in records]
-            for first in range(0, count, size)
-        )
-        for future in wait([self.executor.submit(task, piece) for piece in pieces]).done:
-            future.result()
+    # An executor would refuse work once the main thread has ended, and outlive a failed sweep.
+    threads = [threading.Thread(target=run, args=(first,)) for first in range(size, count, size)]
+    for thread in threads:
+        thread.start()
+    run(0)
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[0]

@@ -1,7 +1,5 @@
 """The cores of this machine. What our compiler declines falls back to XLA here, and only here."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr
@@ -14,7 +12,6 @@ from chaosplane.compiler.targets.cpu.chain import Chain
 from chaosplane.compiler.targets.cpu.loop import VectorLoop, write_loop
 from chaosplane.compiler.targets.host import HostTable, Loop, Loops
 from chaosplane.compiler.targets.target import Capacity, Kernel, Table, Target
-from chaosplane.compiler.targets.threads import Threads
 from chaosplane.compiler.targets.xla import xla_loop
 
 # The stages of a step wait for each other, and a second register of lanes fills the gaps,
@@ -28,9 +25,8 @@ _MOST_CORES_A_WORKER = 8
 class Cpu(Target):
     name = "CPU"
 
-    def __init__(self, threads: Threads | None = None) -> None:
-        self._threads = threads or Threads()
-        self.cores = self._threads.share
+    def __init__(self, cores: float = 1) -> None:
+        self.cores = cores
 
     def capacity(self) -> Capacity:
         intake = 1024 * max(2, round(self.cores))
@@ -41,8 +37,8 @@ class Cpu(Target):
         loops = [_loop(call.routine) for call in program.calls]
         ours = [loop for loop in loops if isinstance(loop, VectorLoop)]
         if program.until is not None and len(ours) == len(loops):
-            return Chain(program, ours, self._threads)
-        return Loops(program, loops, self._threads)
+            return Chain(program, ours, self.cores)
+        return Loops(program, loops, self.cores)
 
     def allocate(self, layout: np.dtype, length: int) -> Table:
         return HostTable(layout, length)
@@ -51,8 +47,7 @@ class Cpu(Target):
 def cpus(cores: int) -> list[Target]:
     """A target for each worker, which together keep so many cores busy."""
     workers = max(min(cores, _FEW_WORKERS), cores // _MOST_CORES_A_WORKER)
-    executor = ThreadPoolExecutor(cores, "chaosplane") if cores > workers else None
-    return [Cpu(Threads(cores / workers, executor)) for _ in range(workers)]
+    return [Cpu(cores / workers) for _ in range(workers)]
 
 
 class XlaCard(Cpu):
@@ -61,7 +56,6 @@ class XlaCard(Cpu):
     is_card = True
 
     def __init__(self, device: jax.Device) -> None:
-        super().__init__()
         self._device, self.name = device, f"{device.device_kind} through XLA"
 
     def capacity(self) -> Capacity:
@@ -72,7 +66,7 @@ class XlaCard(Cpu):
             xla_loop(routine, self._device, True, None) if routine.lockstep else _loop(routine)
             for routine, _ in program.calls
         ]
-        return Loops(program, loops, self._threads)
+        return Loops(program, loops, self.cores)
 
 
 @shared
