@@ -132,6 +132,7 @@ def _call(code: Code, called: ClosedJaxpr, operands: list[Operand]) -> list[np.n
     # An integer may be an index, which must be known where it is used.
     is_plain = not called.effects and all(x.dtype.kind == "f" for x in called.in_avals)
     name = f"@called{id(called)}"
+    # One that is not worth a call has an empty definition, so that it is tried only once.
     if code.workspace and is_plain and called not in code.definitions:
         code.definitions[called] = _function(code.sibling(), name, called)
     if not code.definitions.get(called):

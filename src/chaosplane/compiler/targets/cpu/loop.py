@@ -20,9 +20,8 @@ def write_loop(routine: Routine, traced: ClosedJaxpr, width: int) -> str:
     """The loop, with `width` lanes side by side."""
     layouts, count = routine.layouts, Value("i64", "%count")
     scratch = Workspace(width * sum(layout.itemsize for layout in layouts) if width > 1 else 0)
-    is_large = operations(traced) > max(
-        _FEW_OPERATIONS, routine.lockstep.unrolled if routine.lockstep else 0
-    )
+    unrolled = routine.lockstep.unrolled if routine.lockstep else 0
+    is_large = operations(traced) > max(_FEW_OPERATIONS, unrolled)
     code = Code(width, library.call, routine.lockstep is not None, scratch if is_large else None)
     restore = machine.flush_denormals(code)
 

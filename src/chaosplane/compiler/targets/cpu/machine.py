@@ -65,9 +65,9 @@ def flush_denormals(code: Code) -> Callable[[], None]:
 
 
 def _target(is_long: bool = False) -> llvm.TargetMachine:
-    name, features = processor()
+    (name, features), level = processor(), 1 if is_long else 2
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=2 - is_long, jit=True)
+    return target.create_target_machine(cpu=name, features=features, opt=level, jit=True)
 
 
 def assemble(text: str) -> bytes:
