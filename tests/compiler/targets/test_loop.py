@@ -23,9 +23,7 @@ def iterate(record):
 
 
 @pytest.mark.parametrize("long", [np.inf, 0])
-@pytest.mark.parametrize("block", [3, np.inf])
-def test_every_effort_gives_what_numpy_does(long, block, monkeypatch):
-    monkeypatch.setattr("chaosplane.compiler.lowering.code._LONGEST_BLOCK", block)
+def test_every_effort_gives_what_numpy_does(long, monkeypatch):
     monkeypatch.setattr(machine, "_LONG", long)
     records = np.random.default_rng(0).uniform(-1, 1, (5, 14)).view(LAYOUT)[:, 0]
     x, gain = records["x"].T.copy(), 2 * records["gain"]

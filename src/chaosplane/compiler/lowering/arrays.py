@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from chaosplane.compiler.lowering.arithmetic import operation
 from chaosplane.compiler.lowering.code import Code, Unsupported, Value
-from chaosplane.compiler.lowering.columns import folded, is_long, mapped, settle, values_of
+from chaosplane.compiler.lowering.columns import folded, is_long, mapped, settle, written_out
 
 Axes = Sequence[int]
 
@@ -120,9 +120,7 @@ def operations(equation: JaxprEqn) -> int:
 
 
 def _each(name: str, code: Code, *arrays: np.ndarray, **parameters: object) -> np.ndarray:
-    """Written out for every element, however many there are."""
-    each = np.frompyfunc(operation(name, code, **parameters), len(arrays), 1)
-    return np.asarray(each(*(values_of(code, array) for array in arrays)), object)
+    return written_out(code, operation(name, code, **parameters), *arrays)
 
 
 def _move_by_index(equation: JaxprEqn, operands: Sequence[np.ndarray]) -> np.ndarray:
@@ -189,4 +187,6 @@ def _dot(
         return x.transpose([axis for group in groups for axis in group]).reshape(sizes)
 
     products = _each("mul", code, arranged(a, 0)[:, :, None], arranged(b, 1)[:, None])
+    if not products.shape[3]:
+        raise Unsupported("a reduction of nothing")
     return functools.reduce(functools.partial(_each, "add", code), np.moveaxis(products, 3, 0))

@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 # Code is written for each element of an array, so past this XLA's loops compile far sooner.
 _MOST_INSTRUCTIONS = 200_000
-# Selecting instructions takes quadratic time in a block. An optimising compiler joins them again.
-_LONGEST_BLOCK = 2000
 ALIGNMENT = 64
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _SCALAR_TYPES = {
@@ -81,7 +79,7 @@ class Code:
         self.definitions: dict[Hashable, str] = {}
         self.scaled: dict[Value, tuple[Value, float]] = {}  # each is another times a power of 2
         self.lines: list[str] = []
-        self._block, self._block_begin, self._names = "entry", 0, 0
+        self._block, self._names = "entry", 0
         # What each enclosing block has computed, so that nothing is computed twice.
         self._known: list[dict[Hashable, Value]] = [{}]
 
@@ -143,10 +141,6 @@ class Code:
         """As `fresh`, for an instruction whose result depends only on its operands."""
         if known := self.recall(instruction):
             return known
-        if len(self.lines) - self._block_begin > _LONGEST_BLOCK:
-            [label] = self._labels(1)
-            self._jump(label)
-            self._begin(label)
         value = self._known[-1][instruction] = self.fresh(kind, instruction)
         return value
 
@@ -239,5 +233,5 @@ class Code:
         self.do(f"br label %{label}")
 
     def _begin(self, label: str) -> None:
-        self._block, self._block_begin = label, len(self.lines)
+        self._block = label
         self.do(f"{label}:")

@@ -94,6 +94,12 @@ def values_of(code: Code, array: np.ndarray) -> np.ndarray:
     return np.asarray(np.frompyfunc(functools.partial(_value, code), 1, 1)(array), object)
 
 
+def written_out(code: Code, operation: Callable[..., Value], *arrays: np.ndarray) -> np.ndarray:
+    """An operation on values, once for every element, however many there are."""
+    each = np.frompyfunc(operation, len(arrays), 1)
+    return np.asarray(each(*(values_of(code, array) for array in arrays)), object)
+
+
 def mapped(
     code: Code, operation: Callable[..., Value], arrays: Sequence[np.ndarray], dtype: np.dtype
 ) -> np.ndarray:
@@ -105,8 +111,7 @@ def mapped(
     if not is_long(code, math.prod(shape)) or all(
         item.number is not None for array in arrays for item in array.flat
     ):
-        each = np.frompyfunc(operation, len(arrays), 1)
-        return np.asarray(each(*(values_of(code, array) for array in arrays)), object)
+        return written_out(code, operation, *arrays)
     settle(code, *(array for array in arrays if array.shape != shape))
     rows = [_in_runs(code, np.broadcast_to(array, shape).ravel()) for array in arrays]
     result = np.empty(len(rows[0]), object)
@@ -123,11 +128,11 @@ def mapped(
 
 def folded(code: Code, operation: Callable[[Value, Value], Value], row: np.ndarray) -> Value:
     """The elements of a row, combined from the first to the last."""
-    total = _reader(code, counter(0))(row[0])
+    total = _read(code, row[0], counter(0))
     for run, [item] in _runs(code, np.arange(len(row) - 1), [row[1:]]):
 
         def include(step: Value, total: Value, item: Item = item) -> list[Value]:
-            return [operation(total, _reader(code, step)(item))]
+            return [operation(total, _read(code, item, step))]
 
         [total] = _repeat(code, run, include, [total])
     return total
@@ -140,32 +145,16 @@ def visit(
     for run, items in _runs(code, indices, rows):
 
         def act(step: Value, first: int = indices[run.start], items: list[Item] = items) -> None:
-            action(_after(code, step, first), *map(_reader(code, step), items))
+            action(_after(code, step, first), *(_read(code, item, step) for item in items))
 
         _repeat(code, run, act, [])
 
 
-def _store(code: Code, columns: Iterable[Column]) -> None:
-    """Compute those that are still recipes. Equally long ones share a loop, and their work."""
-    groups: dict[int, list[Column]] = {}
-    for column in columns:
-        if column.address(code) is None:
-            groups.setdefault(column.length, []).append(column)
-    for length, group in groups.items():
-        slots = [Slot.new(code, (length,), column.dtype) for column in group]
-
-        def put(index: Value, *values: Value, slots: list[Slot] = slots) -> None:
-            for slot, value in zip(slots, values, strict=True):
-                slot.put(code, index, value)
-
-        visit(code, np.arange(length), [column.elements() for column in group], put)
-        for column, slot in zip(group, slots, strict=True):
-            code.remember(column, slot.address)
-
-
 def settle(code: Code, *arrays: np.ndarray) -> None:
+    """Compute those of their columns that are still recipes."""
     if code.workspace:
-        _store(code, columns_of(item for array in arrays for item in array.flat))
+        for column in columns_of(item for array in arrays for item in array.flat):
+            _stored(code, column)
 
 
 def address_of(code: Code, array: np.ndarray) -> Value:
@@ -181,37 +170,30 @@ def address_of(code: Code, array: np.ndarray) -> Value:
 
 
 def _stored(code: Code, column: Column) -> Value:
-    _store(code, [column])
-    address = column.address(code)
-    assert address
-    return address
+    if address := column.address(code):
+        return address
+    slot = Slot.new(code, (column.length,), column.dtype)
+    slot.write(code, column.elements())
+    code.remember(column, slot.address)
+    return slot.address
 
 
 def _value(code: Code, item: Item) -> Value:
     if isinstance(item, Element):
         _stored(code, item.column)  # its neighbours will be wanted too
-    return _reader(code, counter(0))(item)
+    return _read(code, item, counter(0))
 
 
-def _reader(code: Code, step: Value) -> Callable[[Item], Value]:
-    """From an Element to the value of the one that lies `step` after it."""
-    known: dict[tuple[Column, int], Value] = {}
-
-    def read(item: Item, shift: int = 0) -> Value:
-        if isinstance(item, Value):
-            return item
-        column, index = key = item.column, item.index + shift
-        if key in known:
-            return known[key]
-        if address := column.address(code):
-            place = _place(code, address, column.dtype, _after(code, step, index))
-            known[key] = code.pure(column.dtype, f"load {code.type(column.dtype)}, {place}")
-        else:
-            assert column.operation
-            known[key] = column.operation(*(read(operand, index) for operand in column.operands))
-        return known[key]
-
-    return read
+def _read(code: Code, item: Item, step: Value, shift: int = 0) -> Value:
+    """Of an Element, the one that lies `step` plus `shift` after it."""
+    if isinstance(item, Value):
+        return item
+    column, index = item.column, item.index + shift
+    if address := column.address(code):
+        place = _place(code, address, column.dtype, _after(code, step, index))
+        return code.pure(column.dtype, f"load {code.type(column.dtype)}, {place}")
+    assert column.operation
+    return column.operation(*(_read(code, operand, step, index) for operand in column.operands))
 
 
 def _after(code: Code, step: Value, index: int) -> Value:

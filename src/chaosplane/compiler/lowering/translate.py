@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
@@ -66,11 +66,13 @@ def _translate(code: Code, closed: ClosedJaxpr, arguments: Sequence[Operand]) ->
     read_by = (*(x for equation in jaxpr.eqns for x in equation.invars), *jaxpr.outvars)
     readers = Counter(variable for variable in read_by if isinstance(variable, Var))
 
-    def bind(variables: Sequence[Var], operands: Sequence[Operand]) -> None:
-        known.update(pairs := list(zip(variables, operands, strict=False)))
-        _settle(code, [operand for variable, operand in pairs if readers[variable] > 1])
+    def bind(pairs: Iterable[tuple[Var, Operand]]) -> None:
+        for variable, operand in pairs:
+            known[variable] = operand
+            if readers[variable] > 1:
+                _settle(code, [operand])
 
-    bind(jaxpr.invars, arguments)
+    bind(zip(jaxpr.invars, arguments, strict=True))
     for variable, numbers in zip(jaxpr.constvars, closed.consts, strict=True):
         known[variable] = arrays.constants(code, numbers, arrays.type_of(variable).dtype)
 
@@ -81,7 +83,7 @@ def _translate(code: Code, closed: ClosedJaxpr, arguments: Sequence[Operand]) ->
 
     for equation in jaxpr.eqns:
         results = _apply(code, equation, [read(variable) for variable in equation.invars])
-        bind(equation.outvars, results)
+        bind(zip(equation.outvars, results, strict=False))
     return _arrays([read(variable) for variable in jaxpr.outvars])
 
 

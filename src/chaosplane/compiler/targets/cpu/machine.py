@@ -80,7 +80,7 @@ def assemble(text: str) -> bytes:
         module.verify()
         builder = llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options(1))
         passes = llvm.create_new_module_pass_manager()
-        passes.add_simplify_cfg_pass()  # which joins the pieces of a long block
+        passes.add_simplify_cfg_pass()
         passes.add_instruction_combine_pass()
         passes.add_aggressive_dce_pass()
         passes.run(module, builder)
