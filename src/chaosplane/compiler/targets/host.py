@@ -8,7 +8,7 @@ import numpy as np
 from chaosplane.compiler.record import Batch, opaque_type
 from chaosplane.compiler.routine import Program
 from chaosplane.compiler.targets.target import Kernel, Rows, Table
-from chaosplane.compiler.targets.threads import in_pieces
+from chaosplane.compiler.targets.threads import Threads
 
 _LEAST_PIECE = 256  # points that are worth another thread, unless each takes a block of steps
 
@@ -53,14 +53,14 @@ class Loop(ABC):
 class Loops(Kernel):
     """Runs each loop over all the points before the next, once."""
 
-    def __init__(self, program: Program, loops: Sequence[Loop], cores: float) -> None:
-        self._program, self._loops, self._cores = program, loops, cores
+    def __init__(self, program: Program, loops: Sequence[Loop], threads: Threads) -> None:
+        self._program, self._loops, self._threads = program, loops, threads
         self.group = max(loop.group for loop in loops)
         self.slow_because = next((loop.slow_because for loop in loops if loop.slow_because), None)
 
     def launch(self, *records: Rows, most: int = 1) -> None:
         least = _LEAST_PIECE if self._program.until is None else 1
-        in_pieces(self._run, records, max(least, self.group), self._cores)
+        self._threads.in_pieces(self._run, records, max(least, self.group))
 
     def _run(self, records: Sequence[Rows]) -> None:
         for loop, call in zip(self._loops, self._program.calls, strict=True):

@@ -14,7 +14,7 @@ from chaosplane.compiler.routine import Program
 from chaosplane.compiler.targets.cpu import library, machine
 from chaosplane.compiler.targets.cpu.loop import VectorLoop, rows_addresses, table_address
 from chaosplane.compiler.targets.target import Kernel, Rows
-from chaosplane.compiler.targets.threads import in_pieces
+from chaosplane.compiler.targets.threads import Threads
 
 _FEW_GROUPS = 8  # a piece of a launch that has fewer runs them all, since cores are to spare
 
@@ -26,14 +26,13 @@ class Chain(Kernel):
     whole groups ends when none is left to move up, so that no lane idles. Any other runs them all.
     """
 
-    def __init__(self, program: Program, loops: Sequence[VectorLoop], cores: float) -> None:
-        self._program, self._loops, self._cores = program, loops, cores
+    def __init__(self, program: Program, loops: Sequence[VectorLoop], threads: Threads) -> None:
+        self._program, self._loops, self._threads = program, loops, threads
         self.group = max(loop.group for loop in loops)
 
     def launch(self, *records: Rows, most: int = 1) -> None:
-        in_pieces(
-            partial(self._run, len(records[0].chosen), most), records, self.group, self._cores
-        )
+        run = partial(self._run, len(records[0].chosen), most)
+        self._threads.in_pieces(run, records, self.group)
 
     def _run(self, total: int, most: int, records: Sequence[Rows]) -> None:
         calls, until, count = self._program.calls, self._program.until, len(records[0].chosen)

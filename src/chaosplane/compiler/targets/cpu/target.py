@@ -1,5 +1,7 @@
 """The cores of this machine. What our compiler declines falls back to XLA here, and only here."""
 
+import threading
+
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr
@@ -12,6 +14,7 @@ from chaosplane.compiler.targets.cpu.chain import Chain
 from chaosplane.compiler.targets.cpu.loop import VectorLoop, write_loop
 from chaosplane.compiler.targets.host import HostTable, Loop, Loops
 from chaosplane.compiler.targets.target import Capacity, Kernel, Table, Target
+from chaosplane.compiler.targets.threads import Threads
 from chaosplane.compiler.targets.xla import xla_loop
 
 # The stages of a step wait for each other, and a second register of lanes fills the gaps,
@@ -24,9 +27,10 @@ _MOST_CORES_A_WORKER = 8
 
 class Cpu(Target):
     name = "CPU"
+    _threads = Threads()
 
-    def __init__(self, cores: float = 1) -> None:
-        self.cores = cores
+    def __init__(self, threads: Threads = _threads) -> None:
+        self._threads, self.cores = threads, threads.cores
 
     def capacity(self) -> Capacity:
         intake = 1024 * max(2, round(self.cores))
@@ -37,8 +41,8 @@ class Cpu(Target):
         loops = [_loop(call.routine) for call in program.calls]
         ours = [loop for loop in loops if isinstance(loop, VectorLoop)]
         if program.until is not None and len(ours) == len(loops):
-            return Chain(program, ours, self.cores)
-        return Loops(program, loops, self.cores)
+            return Chain(program, ours, self._threads)
+        return Loops(program, loops, self._threads)
 
     def allocate(self, layout: np.dtype, length: int) -> Table:
         return HostTable(layout, length)
@@ -47,7 +51,8 @@ class Cpu(Target):
 def cpus(cores: int) -> list[Target]:
     """A target for each worker, which together keep so many cores busy."""
     workers = max(min(cores, _FEW_WORKERS), cores // _MOST_CORES_A_WORKER)
-    return [Cpu(cores / workers) for _ in range(workers)]
+    threads = Threads(cores / workers, threading.Semaphore(cores))
+    return [Cpu(threads) for _ in range(workers)]
 
 
 class XlaCard(Cpu):
@@ -66,7 +71,7 @@ class XlaCard(Cpu):
             xla_loop(routine, self._device, True, None) if routine.lockstep else _loop(routine)
             for routine, _ in program.calls
         ]
-        return Loops(program, loops, self.cores)
+        return Loops(program, loops, self._threads)
 
 
 @shared
